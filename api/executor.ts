@@ -1,0 +1,67 @@
+// The contract between the operator and the executors in its pods.
+
+/** Serves /healthz, /readyz, /status and /metrics. */
+export const EXECUTOR_PORT = 8080
+
+/** Where the job's ConfigMap is mounted. */
+export const JOB_DIRECTORY = '/etc/weir/job'
+/** The manifest, as JSON: apiVersion, kind, name, namespace and spec. */
+export const JOB_FILE = 'job.json'
+/** The text that `code.configMap` refers to, copied by the operator. */
+export const CODE_FILE = 'code.ts'
+/** Each Secret that the spec names is mounted below this, in a folder of the Secret's name. */
+export const SECRETS_DIRECTORY = '/etc/weir/secrets'
+
+export type ProblemReason =
+  | 'CodeInvalid'
+  | 'TopicMissing'
+  | 'BrokersUnreachable'
+  | 'BrokerError'
+  | 'GroupUnavailable'
+  | 'SecretInvalid'
+  | 'AuthenticationFailed'
+  | 'CertificateUntrusted'
+  | 'TlsFailed'
+  | 'NotAuthorized'
+  | 'SinkUnavailable'
+  | 'RecordFailed'
+  | 'LimitExceeded'
+  | 'DataCorrupt'
+  | 'DataLost'
+  | 'BatchTimeout'
+  | 'DrainTimeout'
+  | 'Crashed'
+
+export interface Problem {
+  reason: ProblemReason
+  /** Names the cause and says what to do. It stays the same while the cause does. */
+  message: string
+}
+
+export interface PartitionStatus {
+  topic: string
+  partition: number
+  /** The next offset to process. */
+  position: number
+  committed: number
+}
+
+/** A partition that has stopped before `offset`. The message names topic, partition and offset. */
+export interface Halt extends Problem {
+  topic: string
+  partition: number
+  offset: number
+}
+
+/** The body of `GET /status`, and the termination message of an executor that exits. */
+export interface ExecutorStatus {
+  /** `Starting` lasts until the executor has joined its group. `Failed` means that its code did not load. */
+  phase: 'Starting' | 'Running' | 'Draining' | 'Stopped' | 'Failed'
+  /** Empty in a termination message, which holds only 4 KiB. */
+  partitions: PartitionStatus[]
+  halts: Halt[]
+  /** What the executor is waiting on now. Each goes by itself once its cause is mended. */
+  problems: Problem[]
+  /** Why the executor exited, or the last fault that it recovered from. */
+  lastError?: Problem
+}
