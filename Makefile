@@ -1,0 +1,80 @@
+SHELL := bash
+.DEFAULT_GOAL := help
+MAKEFLAGS += --no-print-directory
+
+export PATH := $(CURDIR)/tools/node/node_modules/.bin:$(CURDIR)/node_modules/.bin:$(PATH):/usr/sbin:/sbin
+
+# CMD reaches the shell as it was typed. Make would otherwise expand each $ in it.
+unexport CMD
+export WEIR_SHELL_COMMAND := $(value CMD)
+
+NODE := tools/node/node_modules/.bin/node
+PINNED_NODE := tools/node/node_modules/.installed
+PACKAGES := node_modules/.installed
+
+.PHONY: help demo demo-local test test-unit test-integration test-e2e lint format typecheck install build bundle \
+	image cluster-up cluster-down cluster-shell bench
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+demo: cluster-up ## Run the example job on a local Kubernetes cluster, and check its totals
+	@$(NODE) tools/cluster.ts shell 'node tools/demo/in-cluster.ts'
+
+demo-local: bundle ## Run the same job with `weir run` and a local Kafka
+	@$(NODE) tools/demo/local.ts
+
+test: install ## Lint, check types, build, and run every test
+	@$(NODE) tools/test.ts lint typecheck build unit integration e2e
+
+test-unit: install ## Run the tests that need no service
+	@$(NODE) tools/test.ts unit
+
+test-integration: bundle ## Run the tests against Kafka
+	@$(NODE) tools/test.ts integration
+
+test-e2e: bundle ## Run the tests against Kubernetes, in a cluster of their own
+	@$(NODE) tools/test.ts e2e
+
+lint: install ## Check the code with ESLint and Prettier
+	@status=0; eslint . || status=1; prettier --check . || status=1; exit $$status
+
+format: install ## Rewrite the code with Prettier
+	@$(NODE) node_modules/.bin/prettier --write --log-level=warn .
+
+typecheck: install ## Check the types
+	@$(NODE) node_modules/.bin/tsc
+
+build: bundle ## Build the package in dist/
+	@$(NODE) node_modules/.bin/tsc --project tools/build/tsconfig.types.json
+
+bundle: install ## Build dist/ without its type declarations
+	@$(NODE) tools/build/main.ts
+
+image: install ## Build dist/weir-image.tar
+	@$(NODE) tools/image/main.ts
+
+cluster-up: install ## Start a cluster with Kafka, and load Weir's image; CLUSTER=name for a second one
+	@$(NODE) tools/cluster.ts up
+
+cluster-down: install ## Remove the cluster
+	@$(NODE) tools/cluster.ts down
+
+cluster-shell: install ## Open a shell that reaches the cluster, or run CMD='...' there
+	@MAKEFLAGS= $(NODE) tools/cluster.ts shell "$$WEIR_SHELL_COMMAND"
+
+bench: bundle ## Measure Weir beside Flink; ARGS=--help lists the options
+	@$(NODE) bench/main.ts $(ARGS)
+
+install: $(PACKAGES) ## Install the pinned Node and the npm packages
+	@:
+
+$(PINNED_NODE): tools/node/package-lock.json
+	@command -v npm >/dev/null || { echo 'Install Node.js with npm. Any version will do: Weir fetches its own.' >&2; exit 1; }
+	npm install --prefix tools/node --no-save --no-audit --no-fund
+	@test -x $(NODE) || { echo 'Weir builds on Linux and macOS, on x64 and arm64.' >&2; exit 1; }
+	@touch $@
+
+# Unlike `npm ci`, this leaves in place what already matches the lock file, so running programs are not disturbed.
+$(PACKAGES): package-lock.json $(PINNED_NODE)
+	npm install --no-save --no-audit --no-fund --ignore-scripts && touch $@

@@ -1,0 +1,22 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+
+/** Announces slow work on stderr, and shows every 15 seconds that it is still going. */
+export async function withProgress<T>(label: string, work: () => Promise<T>): Promise<T> {
+  const start = Date.now()
+  console.error(`${label} ...`)
+  const ticker = setInterval(() => console.error(`  ${label}: ${Math.round((Date.now() - start) / 1000)} s`), 15_000)
+  try {
+    return await work()
+  } finally {
+    clearInterval(ticker)
+  }
+}
+
+/** Asks until the answer is yes. An error from `check` ends the wait. */
+export async function pollUntil(what: string, check: () => boolean | Promise<boolean>, seconds = 120): Promise<void> {
+  const deadline = Date.now() + seconds * 1000
+  while (!(await check())) {
+    if (Date.now() > deadline) throw new Error(`Waited ${seconds} s for ${what}.`)
+    await sleep(200)
+  }
+}
