@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { readdir, readFile } from 'node:fs/promises'
+import { mkdir, readdir, readFile } from 'node:fs/promises'
 import { dirname, join, relative } from 'node:path'
 import manifest from '../../package.json' with { type: 'json' }
 import { capture, onPath, ROOT } from '../../test/support/commands.ts'
@@ -20,18 +20,20 @@ export const IMAGE_CONFIG = {
   Cmd: ['/opt/weir/dist/weir.js'],
 }
 
+/**
+ * Parts of glibc that Node does not link to. Native modules do, and older versions load the last two to look a name up.
+ */
+const MORE_OF_GLIBC = ['librt.so.1', 'libutil.so.1', 'libresolv.so.2', 'libnss_dns.so.2', 'libnss_files.so.2']
+
 /** Node, the libraries that it needs from this machine, and no shell. */
 async function systemFiles(): Promise<Files> {
   const libc = (await linkedLibraries(process.execPath)).find((path) => path.endsWith('/libc.so.6'))
   if (libc === undefined) throw new Error('The image needs a Node that is linked to glibc. Use the Dockerfile.')
-  // glibc before 2.34 loads these when it looks a name up, so ldd does not list them.
-  const resolvers = ['libnss_dns.so.2', 'libnss_files.so.2']
-    .map((name) => join(dirname(libc), name))
-    .filter((path) => existsSync(path))
+  const libraries = MORE_OF_GLIBC.map((name) => join(dirname(libc), name)).filter((path) => existsSync(path))
   return {
     ...(await withLibraries({
       '/usr/local/bin/node': process.execPath,
-      ...Object.fromEntries(resolvers.map((path) => [path, path])),
+      ...Object.fromEntries(libraries.map((path) => [path, path])),
     })),
     '/etc/nsswitch.conf': { contents: 'passwd: files\ngroup: files\nhosts: files dns\n' },
     '/etc/passwd': { contents: 'weir:x:65532:65532::/tmp:/sbin/nologin\n' },
@@ -73,7 +75,7 @@ export async function buildImage(): Promise<void> {
     if (!onPath('docker'))
       throw new Error('Building the image takes Linux or a Docker engine. make demo-local needs neither.')
     await capture(['docker', 'build', '--tag', IMAGE_NAME, ROOT])
-    await capture(['mkdir', '-p', dirname(IMAGE_FILE)])
+    await mkdir(dirname(IMAGE_FILE), { recursive: true })
     await capture(['docker', 'save', '--output', IMAGE_FILE, IMAGE_NAME])
   })
 }
