@@ -9,6 +9,8 @@ unexport CMD
 export WEIR_SHELL_COMMAND := $(value CMD)
 
 NODE := tools/node/node_modules/.bin/node
+# kafkajs sets a timer in the past, which is harmless.
+QUIET := --disable-warning=TimeoutNegativeWarning
 PINNED_NODE := tools/node/node_modules/.installed
 PACKAGES := node_modules/.installed
 
@@ -19,10 +21,10 @@ help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: cluster-up ## Run the example job on a local Kubernetes cluster, and check its totals
-	@$(NODE) tools/cluster.ts shell 'node tools/demo/in-cluster.ts'
+	@$(NODE) tools/cluster.ts shell 'node $(QUIET) tools/demo/in-cluster.ts'
 
 demo-local: bundle ## Run the same job with `weir run` and a local Kafka
-	@$(NODE) tools/demo/local.ts
+	@$(NODE) $(QUIET) tools/demo/local.ts
 
 test: install ## Lint, check types, build, and run every test
 	@$(NODE) tools/test.ts lint typecheck build unit integration e2e
@@ -64,7 +66,7 @@ cluster-shell: install ## Open a shell that reaches the cluster, or run CMD='...
 	@MAKEFLAGS= $(NODE) tools/cluster.ts shell "$$WEIR_SHELL_COMMAND"
 
 bench: bundle ## Measure Weir beside Flink; ARGS=--help lists the options
-	@$(NODE) bench/main.ts $(ARGS)
+	@$(NODE) $(QUIET) bench/main.ts $(ARGS)
 
 install: $(PACKAGES) ## Install the pinned Node and the npm packages
 	@:
