@@ -1,0 +1,1589 @@
+# Generated from api/ by "node api/generate.ts". Do not edit.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: streamingjobs.weir.dev
+spec:
+  group: weir.dev
+  scope: Namespaced
+  names:
+    kind: StreamingJob
+    plural: streamingjobs
+    singular: streamingjob
+    shortNames:
+      - sj
+  versions:
+    - name: v1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+        scale:
+          specReplicasPath: .spec.replicas
+          statusReplicasPath: .status.replicas
+          labelSelectorPath: .status.selector
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Replicas
+          type: integer
+          jsonPath: .status.readyReplicas
+        - name: Lag
+          type: integer
+          jsonPath: .status.lag
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+          priority: 1
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+      schema:
+        openAPIV3Schema:
+          type: object
+          required:
+            - spec
+          description: A job that reads Kafka, transforms each record and writes the results.
+          properties:
+            apiVersion:
+              description: Always weir.dev/v1.
+              type: string
+            kind:
+              description: Always StreamingJob.
+              type: string
+            metadata:
+              type: object
+              properties:
+                name:
+                  type: string
+                  maxLength: 63
+            spec:
+              type: object
+              required:
+                - kafka
+                - source
+                - sink
+              x-kubernetes-validations:
+                - rule: self.run == 'Continuous'
+                  message: AvailableNow works only with weir run
+                  fieldPath: .run
+                - rule: "!has(self.source.topics) || !has(self.sink.kafka) || has(self.sink.kafka.cluster) || !(self.sink.kafka.topic in self.source.topics)"
+                  message: is also a source topic, so the job would read its own output without end
+                  fieldPath: .sink.kafka.topic
+                - rule: "!has(self.source.topics) || !has(self.errors.topic) || !(self.errors.topic in self.source.topics)"
+                  message: is also a source topic, so the job would read its own dead letters without end
+                  fieldPath: .errors.topic
+                - rule: self.delivery != 'ExactlyOnce' || has(self.sink.kafka)
+                  message: ExactlyOnce needs a Kafka sink, because a line on the console cannot be taken back
+                  fieldPath: .delivery
+                - rule: self.delivery != 'ExactlyOnce' || !has(self.sink.kafka) || !has(self.sink.kafka.cluster)
+                  message: cannot be set with ExactlyOnce, because a transaction cannot span two clusters
+                  fieldPath: .sink.kafka.cluster
+                - rule: self.delivery != 'ExactlyOnce' || !has(self.sink.kafka) || self.sink.kafka.acks == 'All'
+                  message: must be All with ExactlyOnce, because a write that only the leader holds can be lost
+                  fieldPath: .sink.kafka.acks
+                - rule: self.delivery != 'ExactlyOnce' || duration(self.batch.interval) + duration(self.batch.timeout) + duration(self.kafka.sessionTimeout) <= duration('15m')
+                  message: with ExactlyOnce, interval, timeout and kafka.sessionTimeout may add up to 15m, the brokers' limit on a transaction
+                  fieldPath: .batch
+              description: What the job reads, does and writes.
+              properties:
+                replicas:
+                  default: 1
+                  description: The number of executors.
+                  type: integer
+                  minimum: 0
+                  maximum: 10000
+                suspend:
+                  default: false
+                  description: Drain and stop every executor, and keep the position.
+                  type: boolean
+                run:
+                  default: Continuous
+                  description: AvailableNow works up to the end offsets seen at the start, then finishes. It is for weir run only.
+                  type: string
+                  enum:
+                    - Continuous
+                    - AvailableNow
+                delivery:
+                  default: AtLeastOnce
+                  description: ExactlyOnce commits output and offsets in one Kafka transaction. Read its output as read_committed.
+                  type: string
+                  enum:
+                    - AtLeastOnce
+                    - ExactlyOnce
+                kafka:
+                  type: object
+                  required:
+                    - brokers
+                  x-kubernetes-validations:
+                    - rule: duration(self.heartbeatInterval).getMilliseconds() * 3 <= duration(self.sessionTimeout).getMilliseconds()
+                      message: must be at most a third of sessionTimeout
+                      fieldPath: .heartbeatInterval
+                    - rule: has(self.group) == has(oldSelf.group) && (!has(self.group) || self.group == oldSelf.group)
+                      message: is immutable, because it holds the job's offsets
+                      fieldPath: .group
+                  description: The cluster that the job reads from.
+                  properties:
+                    brokers:
+                      minItems: 1
+                      maxItems: 64
+                      type: array
+                      description: Bootstrap addresses, each as host:port.
+                      items:
+                        type: string
+                        maxLength: 260
+                        pattern: ^([a-zA-Z0-9._-]+|\[[0-9a-fA-F:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
+                    tls:
+                      description: "Connect with TLS, and check the brokers' host names. May be empty: tls: {}."
+                      type: object
+                      properties:
+                        secretName:
+                          description: A Secret with ca.crt, and for mTLS tls.crt and tls.key. Without ca.crt, the usual public roots are trusted.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    sasl:
+                      description: Log in with a user name and password.
+                      type: object
+                      required:
+                        - mechanism
+                        - secretName
+                      properties:
+                        mechanism:
+                          type: string
+                          enum:
+                            - PLAIN
+                            - SCRAM-SHA-256
+                            - SCRAM-SHA-512
+                          description: How to log in.
+                        secretName:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          description: A Secret with the keys username and password.
+                    group:
+                      description: The consumer group. Defaults to weir.<namespace>.<name>. Name an existing group to take over from another consumer. Immutable.
+                      type: string
+                      maxLength: 200
+                      pattern: ^[a-zA-Z0-9._-]+$
+                    sessionTimeout:
+                      default: 30s
+                      description: How long a silent executor keeps its partitions. Brokers allow 6s to 30m unless set otherwise.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('30m')
+                          message: must be between 1s and 30m
+                    heartbeatInterval:
+                      default: 3s
+                      description: The time between heartbeats. At most a third of sessionTimeout.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('100ms') && duration(self) <= duration('10m')
+                          message: must be between 100ms and 10m
+                    requestTimeout:
+                      default: 30s
+                      description: How long to wait for one answer from a broker.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('10m')
+                          message: must be between 1s and 10m
+                source:
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "(has(self.topics) ? 1 : 0) + (has(self.topicPattern) ? 1 : 0) == 1"
+                      message: set exactly one of topics, topicPattern
+                  description: What the job reads.
+                  properties:
+                    topics:
+                      description: The topics to read.
+                      minItems: 1
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 249
+                        pattern: ^[a-zA-Z0-9._-]+$
+                        x-kubernetes-validations:
+                          - rule: self != '.' && self != '..'
+                            message: cannot be "." or ".."
+                    topicPattern:
+                      description: Read every topic whose whole name matches this RE2 expression, but for the job's own outputs.
+                      type: string
+                      minLength: 1
+                      maxLength: 512
+                      x-kubernetes-validations:
+                        - rule: "''.matches(self) == ''.matches(self)"
+                          message: must be a regular expression in RE2 syntax
+                    start:
+                      description: Where a job begins that has never run and finds no offsets.
+                      default:
+                        at: Earliest
+                      type: object
+                      properties:
+                        at:
+                          default: Earliest
+                          description: Earliest reads all that the topics hold; Latest reads only what arrives from now on.
+                          type: string
+                          enum:
+                            - Earliest
+                            - Latest
+                batch:
+                  description: The rhythm of commits.
+                  default:
+                    interval: 1s
+                    timeout: 5m
+                  type: object
+                  properties:
+                    interval:
+                      default: 1s
+                      description: The time between commits. Records do not wait for it.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('10ms') && duration(self) <= duration('24h')
+                          message: must be between 10ms and 24h
+                    timeout:
+                      default: 5m
+                      description: The longest that the code may take over one record.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('24h')
+                          message: must be between 1s and 24h
+                code:
+                  description: What the job does with each record. With no code, records are copied.
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "(has(self.inline) ? 1 : 0) + (has(self.configMap) ? 1 : 0) + (has(self.image) ? 1 : 0) <= 1"
+                      message: set at most one of inline, configMap, image
+                  properties:
+                    inline:
+                      description: A TypeScript module whose default export comes from defineJob. It may import weir and node:*.
+                      type: string
+                      minLength: 1
+                      maxLength: 524288
+                    configMap:
+                      description: Such a module, kept in a ConfigMap. An edit to it rolls out.
+                      type: object
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          description: A ConfigMap in the job's namespace.
+                        key:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[-._a-zA-Z0-9]+$
+                          description: The key that holds the code.
+                    image:
+                      description: A module in an image, for code with packages of its own.
+                      type: object
+                      required:
+                        - name
+                        - module
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 512
+                          pattern: ^\S+$
+                          description: An image built on Weir's.
+                        module:
+                          type: string
+                          maxLength: 1024
+                          pattern: ^\/
+                          description: The absolute path, in that image, of the module whose default export is the job.
+                    params:
+                      description: Strings that the code reads as job.params.
+                      type: object
+                      additionalProperties:
+                        type: string
+                sink:
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "(has(self.kafka) ? 1 : 0) + (has(self.console) ? 1 : 0) == 1"
+                      message: set exactly one of kafka, console
+                  description: Where the results go.
+                  properties:
+                    kafka:
+                      description: Write to Kafka.
+                      type: object
+                      required:
+                        - topic
+                      properties:
+                        topic:
+                          type: string
+                          maxLength: 249
+                          pattern: ^[a-zA-Z0-9._-]+$
+                          x-kubernetes-validations:
+                            - rule: self != '.' && self != '..'
+                              message: cannot be "." or ".."
+                          description: The topic to write to, unless the code names another with to(). It must exist.
+                        cluster:
+                          description: Write to this cluster, with its own credentials, instead of the one that is read.
+                          type: object
+                          required:
+                            - brokers
+                          properties:
+                            brokers:
+                              minItems: 1
+                              maxItems: 64
+                              type: array
+                              description: Bootstrap addresses, each as host:port.
+                              items:
+                                type: string
+                                maxLength: 260
+                                pattern: ^([a-zA-Z0-9._-]+|\[[0-9a-fA-F:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
+                            tls:
+                              description: "Connect with TLS, and check the brokers' host names. May be empty: tls: {}."
+                              type: object
+                              properties:
+                                secretName:
+                                  description: A Secret with ca.crt, and for mTLS tls.crt and tls.key. Without ca.crt, the usual public roots are trusted.
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            sasl:
+                              description: Log in with a user name and password.
+                              type: object
+                              required:
+                                - mechanism
+                                - secretName
+                              properties:
+                                mechanism:
+                                  type: string
+                                  enum:
+                                    - PLAIN
+                                    - SCRAM-SHA-256
+                                    - SCRAM-SHA-512
+                                  description: How to log in.
+                                secretName:
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                  description: A Secret with the keys username and password.
+                        acks:
+                          default: All
+                          description: Who must have stored a record. With Leader, a broker failure can lose records and a retry can repeat them.
+                          type: string
+                          enum:
+                            - All
+                            - Leader
+                        compression:
+                          default: None
+                          description: How batches are compressed.
+                          type: string
+                          enum:
+                            - None
+                            - Gzip
+                            - Snappy
+                            - Lz4
+                            - Zstd
+                        linger:
+                          default: 5ms
+                          description: How long a record may wait for others to share its request.
+                          type: string
+                          maxLength: 32
+                          pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                          x-kubernetes-validations:
+                            - rule: duration(self) >= duration('0ms') && duration(self) <= duration('1m')
+                              message: must be between 0ms and 1m
+                        deliveryTimeout:
+                          description: How long to retry a write before the work since the last commit is redone. Unset means without end.
+                          type: string
+                          maxLength: 32
+                          pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                          x-kubernetes-validations:
+                            - rule: duration(self) >= duration('1s') && duration(self) <= duration('24h')
+                              message: must be between 1s and 24h
+                        idleTimeout:
+                          default: 5m
+                          description: How long an unused producer keeps its connections.
+                          type: string
+                          maxLength: 32
+                          pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                          x-kubernetes-validations:
+                            - rule: duration(self) >= duration('1s') && duration(self) <= duration('168h')
+                              message: must be between 1s and 168h
+                    console:
+                      description: Write each value as a line on standard output.
+                      type: object
+                errors:
+                  description: What happens to a record that cannot be processed.
+                  default:
+                    policy: Halt
+                    retries: 0
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "!has(self.topic) || self.policy == 'DeadLetter'"
+                      message: is used only with the policy DeadLetter
+                      fieldPath: .topic
+                  properties:
+                    policy:
+                      default: Halt
+                      description: Halt stops the partition before the record. Skip drops and counts it. DeadLetter writes it to a topic.
+                      type: string
+                      enum:
+                        - Halt
+                        - Skip
+                        - DeadLetter
+                    retries:
+                      default: 0
+                      description: How often the code is run again on the record first, at once.
+                      type: integer
+                      minimum: 0
+                      maximum: 100
+                    topic:
+                      description: Where dead letters go. Defaults to <group>.errors, and is created if missing.
+                      type: string
+                      maxLength: 249
+                      pattern: ^[a-zA-Z0-9._-]+$
+                      x-kubernetes-validations:
+                        - rule: self != '.' && self != '..'
+                          message: cannot be "." or ".."
+                drain:
+                  description: How executors stop.
+                  default:
+                    timeout: 30s
+                  type: object
+                  properties:
+                    timeout:
+                      default: 30s
+                      description: How long a stopping executor may take to flush and commit. The pod's grace period follows from it.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('1h')
+                          message: must be between 1s and 1h
+                log:
+                  description: The executors' logs.
+                  default:
+                    level: info
+                  type: object
+                  properties:
+                    level:
+                      default: info
+                      description: The least severe level to write.
+                      type: string
+                      enum:
+                        - debug
+                        - info
+                        - warn
+                        - error
+                pod:
+                  description: Settings for the executors' pods.
+                  type: object
+                  properties:
+                    resources:
+                      description: "Replaces the default: requests of 100m CPU and 256Mi memory, and a limit of 512Mi memory."
+                      type: object
+                      properties:
+                        requests:
+                          description: "What the scheduler sets aside, such as cpu: 500m."
+                          type: object
+                          additionalProperties:
+                            minimum: 0
+                            maxLength: 32
+                            pattern: ^([0-9]+(\.[0-9]*)?|\.[0-9]+)([mkMGTPE]|[KMGTPE]i|[eE][0-9]+)?$
+                            x-kubernetes-int-or-string: true
+                        limits:
+                          description: "The most that an executor may use, such as memory: 512Mi."
+                          type: object
+                          additionalProperties:
+                            minimum: 0
+                            maxLength: 32
+                            pattern: ^([0-9]+(\.[0-9]*)?|\.[0-9]+)([mkMGTPE]|[KMGTPE]i|[eE][0-9]+)?$
+                            x-kubernetes-int-or-string: true
+                    env:
+                      description: Environment variables.
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                        x-kubernetes-validations:
+                          - rule: "(has(self.value) ? 1 : 0) + (has(self.valueFrom) ? 1 : 0) <= 1"
+                            message: set at most one of value, valueFrom
+                        properties:
+                          name:
+                            type: string
+                            minLength: 1
+                            maxLength: 253
+                            description: The variable's name.
+                          value:
+                            description: Its value. As in any pod, $(NAME) stands for an earlier variable.
+                            type: string
+                          valueFrom:
+                            description: Where to read its value.
+                            type: object
+                            x-kubernetes-validations:
+                              - rule: "(has(self.configMapKeyRef) ? 1 : 0) + (has(self.secretKeyRef) ? 1 : 0) + (has(self.fieldRef) ? 1 : 0) == 1"
+                                message: set exactly one of configMapKeyRef, secretKeyRef, fieldRef
+                            properties:
+                              configMapKeyRef:
+                                description: One key of a ConfigMap.
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                    description: A ConfigMap in the job's namespace.
+                                  optional:
+                                    description: Start even if it is missing.
+                                    type: boolean
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    description: The key that holds the value.
+                              secretKeyRef:
+                                description: One key of a Secret.
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                    description: A Secret in the job's namespace.
+                                  optional:
+                                    description: Start even if it is missing.
+                                    type: boolean
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    description: The key that holds the value.
+                              fieldRef:
+                                description: A field of the pod.
+                                type: object
+                                required:
+                                  - fieldPath
+                                properties:
+                                  fieldPath:
+                                    type: string
+                                    maxLength: 512
+                                    description: A path such as spec.nodeName.
+                    envFrom:
+                      description: Sets of environment variables.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        x-kubernetes-validations:
+                          - rule: "(has(self.configMapRef) ? 1 : 0) + (has(self.secretRef) ? 1 : 0) == 1"
+                            message: set exactly one of configMapRef, secretRef
+                        properties:
+                          prefix:
+                            description: Put before each name.
+                            type: string
+                            maxLength: 253
+                          configMapRef:
+                            description: Every key of a ConfigMap.
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: A ConfigMap in the job's namespace.
+                              optional:
+                                description: Start even if it is missing.
+                                type: boolean
+                          secretRef:
+                            description: Every key of a Secret.
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: A Secret in the job's namespace.
+                              optional:
+                                description: Start even if it is missing.
+                                type: boolean
+                    volumes:
+                      description: Volumes. Host paths are not offered.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                        x-kubernetes-validations:
+                          - rule: "(has(self.configMap) ? 1 : 0) + (has(self.secret) ? 1 : 0) + (has(self.emptyDir) ? 1 : 0) + (has(self.persistentVolumeClaim) ? 1 : 0) == 1"
+                            message: set exactly one of configMap, secret, emptyDir, persistentVolumeClaim
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 63
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                            x-kubernetes-validations:
+                              - rule: "!self.startsWith('weir-')"
+                                message: names that begin with weir- are kept for Weir's own volumes
+                            description: The name that volumeMounts refers to.
+                          configMap:
+                            description: The keys of a ConfigMap, as files.
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: A ConfigMap in the job's namespace.
+                              items:
+                                description: The keys to show. Without it, all are shown.
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: object
+                                  required:
+                                    - key
+                                    - path
+                                  properties:
+                                    key:
+                                      type: string
+                                      maxLength: 253
+                                      description: The key.
+                                    path:
+                                      type: string
+                                      maxLength: 1024
+                                      description: The file's path within the volume.
+                              defaultMode:
+                                description: The mode of the files.
+                                type: integer
+                                minimum: 0
+                                maximum: 511
+                              optional:
+                                description: Start even if it is missing.
+                                type: boolean
+                          secret:
+                            description: The keys of a Secret, as files.
+                            type: object
+                            required:
+                              - secretName
+                            properties:
+                              secretName:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: A Secret in the job's namespace.
+                              items:
+                                description: The keys to show. Without it, all are shown.
+                                maxItems: 256
+                                type: array
+                                items:
+                                  type: object
+                                  required:
+                                    - key
+                                    - path
+                                  properties:
+                                    key:
+                                      type: string
+                                      maxLength: 253
+                                      description: The key.
+                                    path:
+                                      type: string
+                                      maxLength: 1024
+                                      description: The file's path within the volume.
+                              defaultMode:
+                                description: The mode of the files.
+                                type: integer
+                                minimum: 0
+                                maximum: 511
+                              optional:
+                                description: Start even if it is missing.
+                                type: boolean
+                          emptyDir:
+                            description: A scratch directory that lasts as long as the pod.
+                            type: object
+                            properties:
+                              medium:
+                                description: Keep it in memory, not on the node's disk.
+                                type: string
+                                enum:
+                                  - Memory
+                              sizeLimit:
+                                description: The most that it may hold.
+                                minimum: 0
+                                maxLength: 32
+                                pattern: ^([0-9]+(\.[0-9]*)?|\.[0-9]+)([mkMGTPE]|[KMGTPE]i|[eE][0-9]+)?$
+                                x-kubernetes-int-or-string: true
+                          persistentVolumeClaim:
+                            description: A persistent volume, shared by all executors.
+                            type: object
+                            required:
+                              - claimName
+                            properties:
+                              claimName:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: A claim in the job's namespace.
+                              readOnly:
+                                description: Forbid writing.
+                                type: boolean
+                    volumeMounts:
+                      description: Where the volumes appear.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                          - mountPath
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 63
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                            x-kubernetes-validations:
+                              - rule: "!self.startsWith('weir-')"
+                                message: names that begin with weir- are kept for Weir's own volumes
+                            description: One of pod.volumes.
+                          mountPath:
+                            type: string
+                            maxLength: 1024
+                            pattern: ^\/
+                            x-kubernetes-validations:
+                              - rule: "!self.matches('^/+((etc|opt)(/+weir(/.*)?)?/*)?$')"
+                                message: may not cover /etc/weir or /opt/weir, nor lie within them
+                            description: Where it appears.
+                          subPath:
+                            description: Mount only this path of the volume.
+                            type: string
+                            maxLength: 1024
+                          readOnly:
+                            description: Forbid writing.
+                            type: boolean
+                    labels:
+                      description: Further labels on each pod.
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: self.all(key, !key.startsWith('weir.dev/') && !key.startsWith('app.kubernetes.io/managed-by') && !key.startsWith('pod-template-hash'))
+                          message: no key may begin with weir.dev/ or app.kubernetes.io/managed-by or pod-template-hash
+                      additionalProperties:
+                        type: string
+                        maxLength: 63
+                    annotations:
+                      description: Annotations on each pod.
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: self.all(key, !key.startsWith('weir.dev/') && !key.startsWith('container.apparmor.') && !key.startsWith('container.seccomp.') && !key.startsWith('seccomp.security.'))
+                          message: no key may begin with weir.dev/ or container.apparmor. or container.seccomp. or seccomp.security.
+                      additionalProperties:
+                        type: string
+                    nodeSelector:
+                      description: Labels that a node must have.
+                      type: object
+                      additionalProperties:
+                        type: string
+                        maxLength: 63
+                    affinity:
+                      description: Affinity, as in any pod.
+                      type: object
+                      properties:
+                        nodeAffinity:
+                          description: The nodes to run on.
+                          type: object
+                          properties:
+                            requiredDuringSchedulingIgnoredDuringExecution:
+                              description: The nodes that are allowed.
+                              type: object
+                              required:
+                                - nodeSelectorTerms
+                              properties:
+                                nodeSelectorTerms:
+                                  maxItems: 64
+                                  type: array
+                                  description: A node must match one of these.
+                                  items:
+                                    type: object
+                                    properties:
+                                      matchExpressions:
+                                        description: Conditions on a node's labels.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: object
+                                          required:
+                                            - key
+                                            - operator
+                                          properties:
+                                            key:
+                                              type: string
+                                              maxLength: 317
+                                              description: The name to look up.
+                                            operator:
+                                              type: string
+                                              enum:
+                                                - In
+                                                - NotIn
+                                                - Exists
+                                                - DoesNotExist
+                                                - Gt
+                                                - Lt
+                                              description: How to compare its value.
+                                            values:
+                                              description: What to compare it with.
+                                              maxItems: 256
+                                              type: array
+                                              items:
+                                                type: string
+                                                maxLength: 253
+                                      matchFields:
+                                        description: Conditions on a node's fields.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: object
+                                          required:
+                                            - key
+                                            - operator
+                                          properties:
+                                            key:
+                                              type: string
+                                              maxLength: 317
+                                              description: The name to look up.
+                                            operator:
+                                              type: string
+                                              enum:
+                                                - In
+                                                - NotIn
+                                              description: How to compare its value.
+                                            values:
+                                              description: What to compare it with.
+                                              maxItems: 256
+                                              type: array
+                                              items:
+                                                type: string
+                                                maxLength: 253
+                            preferredDuringSchedulingIgnoredDuringExecution:
+                              description: The nodes that are preferred.
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: object
+                                required:
+                                  - weight
+                                  - preference
+                                properties:
+                                  weight:
+                                    type: integer
+                                    minimum: 1
+                                    maximum: 100
+                                    description: How much this preference counts, from 1 to 100.
+                                  preference:
+                                    type: object
+                                    description: The nodes that it applies to.
+                                    properties:
+                                      matchExpressions:
+                                        description: Conditions on a node's labels.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: object
+                                          required:
+                                            - key
+                                            - operator
+                                          properties:
+                                            key:
+                                              type: string
+                                              maxLength: 317
+                                              description: The name to look up.
+                                            operator:
+                                              type: string
+                                              enum:
+                                                - In
+                                                - NotIn
+                                                - Exists
+                                                - DoesNotExist
+                                                - Gt
+                                                - Lt
+                                              description: How to compare its value.
+                                            values:
+                                              description: What to compare it with.
+                                              maxItems: 256
+                                              type: array
+                                              items:
+                                                type: string
+                                                maxLength: 253
+                                      matchFields:
+                                        description: Conditions on a node's fields.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: object
+                                          required:
+                                            - key
+                                            - operator
+                                          properties:
+                                            key:
+                                              type: string
+                                              maxLength: 317
+                                              description: The name to look up.
+                                            operator:
+                                              type: string
+                                              enum:
+                                                - In
+                                                - NotIn
+                                              description: How to compare its value.
+                                            values:
+                                              description: What to compare it with.
+                                              maxItems: 256
+                                              type: array
+                                              items:
+                                                type: string
+                                                maxLength: 253
+                        podAffinity:
+                          description: The pods to run near.
+                          type: object
+                          properties:
+                            requiredDuringSchedulingIgnoredDuringExecution:
+                              description: Terms that must all hold.
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: object
+                                required:
+                                  - topologyKey
+                                properties:
+                                  topologyKey:
+                                    type: string
+                                    maxLength: 317
+                                    description: Nodes with the same value of this label count as one place.
+                                  labelSelector:
+                                    description: The other pods.
+                                    type: object
+                                    properties:
+                                      matchLabels:
+                                        description: Labels that must all be present.
+                                        type: object
+                                        additionalProperties:
+                                          type: string
+                                          maxLength: 63
+                                      matchExpressions:
+                                        description: Conditions on labels, which must all hold.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: object
+                                          required:
+                                            - key
+                                            - operator
+                                          properties:
+                                            key:
+                                              type: string
+                                              maxLength: 317
+                                              description: The name to look up.
+                                            operator:
+                                              type: string
+                                              enum:
+                                                - In
+                                                - NotIn
+                                                - Exists
+                                                - DoesNotExist
+                                              description: How to compare its value.
+                                            values:
+                                              description: What to compare it with.
+                                              maxItems: 256
+                                              type: array
+                                              items:
+                                                type: string
+                                                maxLength: 253
+                                  namespaces:
+                                    description: Their namespaces. Without it or namespaceSelector, the job's own.
+                                    maxItems: 64
+                                    type: array
+                                    items:
+                                      type: string
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                  namespaceSelector:
+                                    description: Their namespaces, by label.
+                                    type: object
+                                    properties:
+                                      matchLabels:
+                                        description: Labels that must all be present.
+                                        type: object
+                                        additionalProperties:
+                                          type: string
+                                          maxLength: 63
+                                      matchExpressions:
+                                        description: Conditions on labels, which must all hold.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: object
+                                          required:
+                                            - key
+                                            - operator
+                                          properties:
+                                            key:
+                                              type: string
+                                              maxLength: 317
+                                              description: The name to look up.
+                                            operator:
+                                              type: string
+                                              enum:
+                                                - In
+                                                - NotIn
+                                                - Exists
+                                                - DoesNotExist
+                                              description: How to compare its value.
+                                            values:
+                                              description: What to compare it with.
+                                              maxItems: 256
+                                              type: array
+                                              items:
+                                                type: string
+                                                maxLength: 253
+                            preferredDuringSchedulingIgnoredDuringExecution:
+                              description: Terms that should hold.
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: object
+                                required:
+                                  - weight
+                                  - podAffinityTerm
+                                properties:
+                                  weight:
+                                    type: integer
+                                    minimum: 1
+                                    maximum: 100
+                                    description: How much this preference counts, from 1 to 100.
+                                  podAffinityTerm:
+                                    type: object
+                                    required:
+                                      - topologyKey
+                                    description: The pods that it applies to.
+                                    properties:
+                                      topologyKey:
+                                        type: string
+                                        maxLength: 317
+                                        description: Nodes with the same value of this label count as one place.
+                                      labelSelector:
+                                        description: The other pods.
+                                        type: object
+                                        properties:
+                                          matchLabels:
+                                            description: Labels that must all be present.
+                                            type: object
+                                            additionalProperties:
+                                              type: string
+                                              maxLength: 63
+                                          matchExpressions:
+                                            description: Conditions on labels, which must all hold.
+                                            maxItems: 64
+                                            type: array
+                                            items:
+                                              type: object
+                                              required:
+                                                - key
+                                                - operator
+                                              properties:
+                                                key:
+                                                  type: string
+                                                  maxLength: 317
+                                                  description: The name to look up.
+                                                operator:
+                                                  type: string
+                                                  enum:
+                                                    - In
+                                                    - NotIn
+                                                    - Exists
+                                                    - DoesNotExist
+                                                  description: How to compare its value.
+                                                values:
+                                                  description: What to compare it with.
+                                                  maxItems: 256
+                                                  type: array
+                                                  items:
+                                                    type: string
+                                                    maxLength: 253
+                                      namespaces:
+                                        description: Their namespaces. Without it or namespaceSelector, the job's own.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 253
+                                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                      namespaceSelector:
+                                        description: Their namespaces, by label.
+                                        type: object
+                                        properties:
+                                          matchLabels:
+                                            description: Labels that must all be present.
+                                            type: object
+                                            additionalProperties:
+                                              type: string
+                                              maxLength: 63
+                                          matchExpressions:
+                                            description: Conditions on labels, which must all hold.
+                                            maxItems: 64
+                                            type: array
+                                            items:
+                                              type: object
+                                              required:
+                                                - key
+                                                - operator
+                                              properties:
+                                                key:
+                                                  type: string
+                                                  maxLength: 317
+                                                  description: The name to look up.
+                                                operator:
+                                                  type: string
+                                                  enum:
+                                                    - In
+                                                    - NotIn
+                                                    - Exists
+                                                    - DoesNotExist
+                                                  description: How to compare its value.
+                                                values:
+                                                  description: What to compare it with.
+                                                  maxItems: 256
+                                                  type: array
+                                                  items:
+                                                    type: string
+                                                    maxLength: 253
+                        podAntiAffinity:
+                          description: The pods to keep away from.
+                          type: object
+                          properties:
+                            requiredDuringSchedulingIgnoredDuringExecution:
+                              description: Terms that must all hold.
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: object
+                                required:
+                                  - topologyKey
+                                properties:
+                                  topologyKey:
+                                    type: string
+                                    maxLength: 317
+                                    description: Nodes with the same value of this label count as one place.
+                                  labelSelector:
+                                    description: The other pods.
+                                    type: object
+                                    properties:
+                                      matchLabels:
+                                        description: Labels that must all be present.
+                                        type: object
+                                        additionalProperties:
+                                          type: string
+                                          maxLength: 63
+                                      matchExpressions:
+                                        description: Conditions on labels, which must all hold.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: object
+                                          required:
+                                            - key
+                                            - operator
+                                          properties:
+                                            key:
+                                              type: string
+                                              maxLength: 317
+                                              description: The name to look up.
+                                            operator:
+                                              type: string
+                                              enum:
+                                                - In
+                                                - NotIn
+                                                - Exists
+                                                - DoesNotExist
+                                              description: How to compare its value.
+                                            values:
+                                              description: What to compare it with.
+                                              maxItems: 256
+                                              type: array
+                                              items:
+                                                type: string
+                                                maxLength: 253
+                                  namespaces:
+                                    description: Their namespaces. Without it or namespaceSelector, the job's own.
+                                    maxItems: 64
+                                    type: array
+                                    items:
+                                      type: string
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                  namespaceSelector:
+                                    description: Their namespaces, by label.
+                                    type: object
+                                    properties:
+                                      matchLabels:
+                                        description: Labels that must all be present.
+                                        type: object
+                                        additionalProperties:
+                                          type: string
+                                          maxLength: 63
+                                      matchExpressions:
+                                        description: Conditions on labels, which must all hold.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: object
+                                          required:
+                                            - key
+                                            - operator
+                                          properties:
+                                            key:
+                                              type: string
+                                              maxLength: 317
+                                              description: The name to look up.
+                                            operator:
+                                              type: string
+                                              enum:
+                                                - In
+                                                - NotIn
+                                                - Exists
+                                                - DoesNotExist
+                                              description: How to compare its value.
+                                            values:
+                                              description: What to compare it with.
+                                              maxItems: 256
+                                              type: array
+                                              items:
+                                                type: string
+                                                maxLength: 253
+                            preferredDuringSchedulingIgnoredDuringExecution:
+                              description: Terms that should hold.
+                              maxItems: 64
+                              type: array
+                              items:
+                                type: object
+                                required:
+                                  - weight
+                                  - podAffinityTerm
+                                properties:
+                                  weight:
+                                    type: integer
+                                    minimum: 1
+                                    maximum: 100
+                                    description: How much this preference counts, from 1 to 100.
+                                  podAffinityTerm:
+                                    type: object
+                                    required:
+                                      - topologyKey
+                                    description: The pods that it applies to.
+                                    properties:
+                                      topologyKey:
+                                        type: string
+                                        maxLength: 317
+                                        description: Nodes with the same value of this label count as one place.
+                                      labelSelector:
+                                        description: The other pods.
+                                        type: object
+                                        properties:
+                                          matchLabels:
+                                            description: Labels that must all be present.
+                                            type: object
+                                            additionalProperties:
+                                              type: string
+                                              maxLength: 63
+                                          matchExpressions:
+                                            description: Conditions on labels, which must all hold.
+                                            maxItems: 64
+                                            type: array
+                                            items:
+                                              type: object
+                                              required:
+                                                - key
+                                                - operator
+                                              properties:
+                                                key:
+                                                  type: string
+                                                  maxLength: 317
+                                                  description: The name to look up.
+                                                operator:
+                                                  type: string
+                                                  enum:
+                                                    - In
+                                                    - NotIn
+                                                    - Exists
+                                                    - DoesNotExist
+                                                  description: How to compare its value.
+                                                values:
+                                                  description: What to compare it with.
+                                                  maxItems: 256
+                                                  type: array
+                                                  items:
+                                                    type: string
+                                                    maxLength: 253
+                                      namespaces:
+                                        description: Their namespaces. Without it or namespaceSelector, the job's own.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 253
+                                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                      namespaceSelector:
+                                        description: Their namespaces, by label.
+                                        type: object
+                                        properties:
+                                          matchLabels:
+                                            description: Labels that must all be present.
+                                            type: object
+                                            additionalProperties:
+                                              type: string
+                                              maxLength: 63
+                                          matchExpressions:
+                                            description: Conditions on labels, which must all hold.
+                                            maxItems: 64
+                                            type: array
+                                            items:
+                                              type: object
+                                              required:
+                                                - key
+                                                - operator
+                                              properties:
+                                                key:
+                                                  type: string
+                                                  maxLength: 317
+                                                  description: The name to look up.
+                                                operator:
+                                                  type: string
+                                                  enum:
+                                                    - In
+                                                    - NotIn
+                                                    - Exists
+                                                    - DoesNotExist
+                                                  description: How to compare its value.
+                                                values:
+                                                  description: What to compare it with.
+                                                  maxItems: 256
+                                                  type: array
+                                                  items:
+                                                    type: string
+                                                    maxLength: 253
+                    tolerations:
+                      description: The taints that executors accept.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          key:
+                            description: The taint's key. Without it, every taint.
+                            type: string
+                            maxLength: 317
+                          operator:
+                            description: Exists accepts any value.
+                            type: string
+                            enum:
+                              - Equal
+                              - Exists
+                          value:
+                            description: The taint's value.
+                            type: string
+                            maxLength: 63
+                          effect:
+                            description: The taint's effect.
+                            type: string
+                            enum:
+                              - NoSchedule
+                              - PreferNoSchedule
+                              - NoExecute
+                          tolerationSeconds:
+                            description: How long to stay on a node that gains a NoExecute taint.
+                            type: integer
+                    topologySpreadConstraints:
+                      description: How to spread executors over nodes or zones.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - maxSkew
+                          - topologyKey
+                          - whenUnsatisfiable
+                        properties:
+                          maxSkew:
+                            type: integer
+                            minimum: 1
+                            description: The greatest difference in pods between two places.
+                          topologyKey:
+                            type: string
+                            maxLength: 317
+                            description: Nodes with the same value of this label count as one place.
+                          whenUnsatisfiable:
+                            type: string
+                            enum:
+                              - DoNotSchedule
+                              - ScheduleAnyway
+                            description: What to do when no node keeps to it.
+                          labelSelector:
+                            description: The pods to count. A job's pods have the label weir.dev/job.
+                            type: object
+                            properties:
+                              matchLabels:
+                                description: Labels that must all be present.
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                  maxLength: 63
+                              matchExpressions:
+                                description: Conditions on labels, which must all hold.
+                                maxItems: 64
+                                type: array
+                                items:
+                                  type: object
+                                  required:
+                                    - key
+                                    - operator
+                                  properties:
+                                    key:
+                                      type: string
+                                      maxLength: 317
+                                      description: The name to look up.
+                                    operator:
+                                      type: string
+                                      enum:
+                                        - In
+                                        - NotIn
+                                        - Exists
+                                        - DoesNotExist
+                                      description: How to compare its value.
+                                    values:
+                                      description: What to compare it with.
+                                      maxItems: 256
+                                      type: array
+                                      items:
+                                        type: string
+                                        maxLength: 253
+                          matchLabelKeys:
+                            description: Count only pods that share the new pod's value of these labels.
+                            maxItems: 64
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 317
+                          minDomains:
+                            description: The least number of places to spread over.
+                            type: integer
+                            minimum: 1
+                    priorityClassName:
+                      description: The pods' priority class.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      x-kubernetes-validations:
+                        - rule: "!self.startsWith('system-')"
+                          message: system- classes are for the cluster's own pods
+                    serviceAccountName:
+                      description: The pods' service account. Its token is never mounted.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    imagePullSecrets:
+                      description: Credentials for pulling the image.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            description: A Secret in the job's namespace.
+            status:
+              description: How the job is doing. Only the operator writes it.
+              default:
+                observedGeneration: -1
+              type: object
+              properties:
+                observedGeneration:
+                  default: -1
+                  description: The generation of the spec that this status speaks of.
+                  type: integer
+                replicas:
+                  description: The executors that exist and are not draining.
+                  type: integer
+                readyReplicas:
+                  description: The executors that have loaded their code.
+                  type: integer
+                selector:
+                  description: The label selector of the job's pods, for autoscalers.
+                  type: string
+                lag:
+                  description: Offsets between the group's commits and the end of the input. Absent when unknown.
+                  type: integer
+                codeVersion:
+                  description: A hash of the code's text, or of its image reference.
+                  type: string
+                conditions:
+                  description: What the operator has observed.
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        description: Ready, Reconciling, Stalled or LagKnown.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether the condition holds.
+                      reason:
+                        type: string
+                        description: The cause, as one fixed word.
+                      message:
+                        type: string
+                        description: The cause, and what to do about it.
+                      observedGeneration:
+                        type: integer
+                        description: The generation of the spec that the condition speaks of.
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When its status last changed.

@@ -1,0 +1,68 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: {{ include "weir.name" . | quote }}
+  namespace: {{ .Release.Namespace | quote }}
+  labels: {{- include "weir.labels" . | nindent 4 }}
+spec:
+  replicas: {{ .Values.replicas }}
+  selector:
+    matchLabels: {{- include "weir.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels: {{- merge (include "weir.labels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
+      {{- with .Values.podAnnotations }}
+      annotations: {{- toYaml . | nindent 8 }}
+      {{- end }}
+    spec:
+      serviceAccountName: {{ include "weir.name" . | quote }}
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        runAsGroup: 65532
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: operator
+          image: {{ include "weir.image" . | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          # Left alone, V8 sizes its young generation for speed, at the cost of tens of MiB.
+          command: [node, --max-semi-space-size=4, /opt/weir/dist/operator.js]
+          args:
+            - {{ printf "--executor-image=%s" (include "weir.image" .) | quote }}
+            - --executor-pull-policy={{ .Values.image.pullPolicy }}
+            - --lease-namespace={{ .Release.Namespace }}
+            - --lease-name={{ include "weir.name" . }}
+            - --lag-interval={{ .Values.lagInterval }}
+            - --poll-interval={{ .Values.pollInterval }}
+            - --log-level={{ .Values.logLevel }}
+            {{- range .Values.watchNamespaces }}
+            - --watch-namespace={{ . }}
+            {{- end }}
+          ports:
+            - name: http
+              containerPort: 8080
+          startupProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 1
+            timeoutSeconds: 5
+            failureThreshold: 120
+          livenessProbe:
+            httpGet: { path: /healthz, port: http }
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
+            periodSeconds: 2
+            timeoutSeconds: 5
+          resources: {{- toYaml .Values.resources | nindent 12 }}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+      {{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" "affinity" "priorityClassName" }}
+      {{- with get $.Values $field }}
+      {{ $field }}: {{ toJson . }}
+      {{- end }}
+      {{- end }}

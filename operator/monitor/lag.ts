@@ -1,0 +1,121 @@
+import type { Job } from '../../api/job.ts'
+import { hostOf, isRelative } from '../addresses.ts'
+import { Fault } from '../fault.ts'
+import { keyOf } from '../kube/objects.ts'
+import type { Lag } from './measure.ts'
+
+export interface LagMonitorOptions {
+  intervalMs: number
+  /** Measures jobs that share a connection. It throws a Fault that concerns them all. */
+  measure: (jobs: [Job, ...Job[]]) => Promise<Map<Job, Lag>>
+  onChange: (key: string) => void
+  onError: (error: unknown) => void
+}
+
+interface Subject {
+  job: Job
+  /** All of the job that its lag depends on. */
+  signature: string
+  lag: Lag | 'pending'
+  /** Whether a round has taken it up. */
+  asked: boolean
+}
+
+interface Connection {
+  key: string
+  subjects: Map<string, Subject>
+  /** When every job is to be measured next. */
+  dueAt: number
+  timer?: NodeJS.Timeout
+  busy: boolean
+}
+
+/** New jobs do not wait for the next full round. Those that come within this time share one of their own. */
+const GATHER_MS = 500
+
+/** Jobs with the same key share their queries. Secrets and short host names never reach across namespaces. */
+export function connectionKey({ metadata, spec: { kafka } }: Job): string {
+  const { brokers, tls, sasl } = kafka
+  const local = tls?.secretName !== undefined || sasl !== undefined || brokers.map(hostOf).some(isRelative)
+  return JSON.stringify([brokers.toSorted(), tls, sasl, local && metadata.namespace])
+}
+
+const summary = (lag: Subject['lag']) => (lag instanceof Fault ? `${lag.reason} ${lag.message}` : lag)
+
+/**
+ * Keeps each job's lag. Every connection has a loop of its own, apart from reconciling, so a broker that never answers
+ * delays nothing else. A job's lag changes at most once in an interval, which is what throttles status writes.
+ */
+export class LagMonitor {
+  readonly #options: LagMonitorOptions
+  readonly #connections = new Map<string, Connection>()
+  readonly #connectionOf = new Map<string, Connection>()
+
+  constructor(options: LagMonitorOptions) {
+    this.#options = options
+  }
+
+  reading(key: string): Lag | 'pending' | undefined {
+    return this.#connectionOf.get(key)?.subjects.get(key)?.lag
+  }
+
+  track(job: Job): void {
+    const key = keyOf(job.metadata)
+    const shared = connectionKey(job)
+    const signature = JSON.stringify([shared, job.spec.kafka.group, job.spec.source, job.spec.sink, job.spec.errors])
+    const known = this.#connectionOf.get(key)?.subjects.get(key)
+    if (known?.signature === signature) return void (known.job = job)
+    this.forget(key)
+    const connection = this.#connections.get(shared) ?? { key: shared, subjects: new Map(), dueAt: 0, busy: false }
+    this.#connections.set(shared, connection)
+    this.#connectionOf.set(key, connection)
+    const gathering = connection.subjects.values().some(({ asked }) => !asked)
+    connection.subjects.set(key, { job, signature, lag: 'pending', asked: false })
+    if (!gathering) this.#schedule(connection)
+  }
+
+  forget(key: string): void {
+    const connection = this.#connectionOf.get(key)
+    this.#connectionOf.delete(key)
+    connection?.subjects.delete(key)
+    if (connection?.subjects.size !== 0) return
+    clearTimeout(connection.timer)
+    this.#connections.delete(connection.key)
+  }
+
+  #schedule(connection: Connection): void {
+    if (connection.busy || connection.subjects.size === 0) return
+    const anyNew = connection.subjects.values().some(({ asked }) => !asked)
+    const delay = anyNew ? GATHER_MS : Math.max(connection.dueAt - Date.now(), 0)
+    clearTimeout(connection.timer)
+    connection.timer = setTimeout(() => void this.#round(connection, !anyNew), delay).unref()
+  }
+
+  async #round(connection: Connection, scheduled: boolean): Promise<void> {
+    const full = scheduled || Date.now() >= connection.dueAt
+    const subjects = [...connection.subjects.values()].filter(({ asked }) => full || !asked)
+    for (const subject of subjects) subject.asked = true
+    connection.busy = true
+    await this.#measure(subjects)
+    connection.busy = false
+    if (full) connection.dueAt = Date.now() + this.#options.intervalMs
+    this.#schedule(connection)
+  }
+
+  async #measure(subjects: Subject[]): Promise<void> {
+    const byJob = new Map(subjects.map((subject) => [subject.job, subject]))
+    const [first, ...others] = byJob.keys()
+    if (!first) return
+    const result = await this.#options.measure([first, ...others]).catch((error: unknown) => {
+      if (error instanceof Fault) return error
+      this.#options.onError(error)
+      return new Fault('BrokerError', 'The operator could not ask the brokers. Its log says why.')
+    })
+    for (const [job, subject] of byJob) {
+      const lag = result instanceof Fault ? result : (result.get(job) ?? 'pending')
+      if (summary(lag) === summary(subject.lag)) continue
+      subject.lag = lag
+      this.#options.onChange(keyOf(job.metadata))
+    }
+  }
+}
