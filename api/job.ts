@@ -45,3 +45,15 @@ function describe(issue: z.core.$ZodIssue): string[] {
 export function groupOf({ metadata, spec }: Job): string {
   return spec.kafka.group ?? `weir.${metadata.namespace}.${metadata.name}`
 }
+
+/** The topic for dead letters, if the job writes any. */
+export function errorTopicOf(job: Job): string | undefined {
+  const { policy, topic } = job.spec.errors
+  return policy === 'DeadLetter' ? (topic ?? `${groupOf(job)}.errors`) : undefined
+}
+
+/** Every Secret that the executors read. */
+export function secretNamesOf({ kafka, sink }: JobSpec): string[] {
+  const names = [kafka, sink.kafka?.cluster].flatMap((cluster) => [cluster?.tls?.secretName, cluster?.sasl?.secretName])
+  return [...new Set(names.filter((name) => name !== undefined))]
+}

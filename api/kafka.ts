@@ -1,5 +1,5 @@
 import * as z from 'zod'
-import { kafkaName } from './names.ts'
+import { kafkaName, objectName } from './names.ts'
 import { duration, withRules } from './rules.ts'
 import { milliseconds } from './units.ts'
 
@@ -10,8 +10,23 @@ const address = z
   .max(260)
   .regex(new RegExp(`^([a-zA-Z0-9._-]+|\\[[0-9a-fA-F:.]+\\]):${PORT}$`), 'must be host:port, such as kafka:9092')
 
-const cluster = z.strictObject({
+const tls = z.strictObject({
+  secretName: objectName
+    .optional()
+    .describe(
+      'A Secret with ca.crt, and for mTLS tls.crt and tls.key. Without ca.crt, the usual public roots are trusted.',
+    ),
+})
+
+const sasl = z.strictObject({
+  mechanism: z.enum(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512']).describe('How to log in.'),
+  secretName: objectName.describe('A Secret with the keys username and password.'),
+})
+
+export const cluster = z.strictObject({
   brokers: z.array(address).min(1).max(64).describe('Bootstrap addresses, each as host:port.'),
+  tls: tls.optional().describe("Connect with TLS, and check the brokers' host names. May be empty: tls: {}."),
+  sasl: sasl.optional().describe('Log in with a user name and password.'),
 })
 
 /** How to reach one Kafka cluster. */

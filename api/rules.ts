@@ -23,7 +23,7 @@ export function withRules<S extends z.ZodType>(schema: S, ...rules: Rule<z.outpu
   const checked = rules.reduce(
     (current, { holds, message, field }) =>
       holds
-        ? current.refine(holds, { message, path: field?.split('.'), when: ({ issues }) => issues.length === 0 })
+        ? current.refine(holds, { error: message, path: field?.split('.'), when: ({ issues }) => issues.length === 0 })
         : current,
     schema,
   )

@@ -1,9 +1,28 @@
 import * as z from 'zod'
+import { cluster } from './kafka.ts'
 import { topicName } from './names.ts'
-import { oneOf, withRules } from './rules.ts'
+import { duration, oneOf, withRules } from './rules.ts'
 
-const kafkaSink = z.strictObject({
+export const kafkaSink = z.strictObject({
   topic: topicName.describe('The topic to write to, unless the code names another with to(). It must exist.'),
+  cluster: cluster
+    .optional()
+    .describe('Write to this cluster, with its own credentials, instead of the one that is read.'),
+  acks: z
+    .enum(['All', 'Leader'])
+    .default('All')
+    .describe(
+      'Who must have stored a record. With Leader, a broker failure can lose records and a retry can repeat them.',
+    ),
+  compression: z
+    .enum(['None', 'Gzip', 'Snappy', 'Lz4', 'Zstd'])
+    .default('None')
+    .describe('How batches are compressed.'),
+  linger: duration('0ms', '1m').default('5ms').describe('How long a record may wait for others to share its request.'),
+  deliveryTimeout: duration('1s', '24h')
+    .optional()
+    .describe('How long to retry a write before the work since the last commit is redone. Unset means without end.'),
+  idleTimeout: duration('1s', '168h').default('5m').describe('How long an unused producer keeps its connections.'),
 })
 
 export type KafkaSinkSpec = z.output<typeof kafkaSink>

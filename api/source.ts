@@ -1,15 +1,38 @@
+import { RE2JS } from 're2js'
 import * as z from 'zod'
 import { topicName } from './names.ts'
+import { oneOf, withRules } from './rules.ts'
 
-export const source = z.strictObject({
-  topics: z.array(topicName).min(1).max(256).describe('The topics to read.'),
-  start: z
-    .strictObject({
-      at: z
-        .enum(['Earliest', 'Latest'])
-        .default('Earliest')
-        .describe('Earliest reads all that the topics hold; Latest reads only what arrives from now on.'),
-    })
-    .prefault({})
-    .describe('Where a job begins that has never run and finds no offsets.'),
+function compiles(pattern: string): boolean {
+  try {
+    RE2JS.compile(pattern)
+    return true
+  } catch {
+    return false
+  }
+}
+
+const topicPattern = withRules(z.string().min(1).max(512), {
+  // Evaluating a pattern that does not compile is an error, which fails the rule.
+  cel: "''.matches(self) == ''.matches(self)",
+  holds: compiles,
+  message: 'must be a regular expression in RE2 syntax',
 })
+
+const start = z.strictObject({
+  at: z
+    .enum(['Earliest', 'Latest'])
+    .default('Earliest')
+    .describe('Earliest reads all that the topics hold; Latest reads only what arrives from now on.'),
+})
+
+export const source = withRules(
+  z.strictObject({
+    topics: z.array(topicName).min(1).max(256).optional().describe('The topics to read.'),
+    topicPattern: topicPattern
+      .optional()
+      .describe("Read every topic whose whole name matches this RE2 expression, but for the job's own outputs."),
+    start: start.prefault({}).describe('Where a job begins that has never run and finds no offsets.'),
+  }),
+  oneOf('exactly', ['topics', 'topicPattern']),
+)

@@ -1,0 +1,85 @@
+import type { Producer } from '../kafka/produce/producer.ts'
+import type { TransactionSession } from '../kafka/produce/session.ts'
+import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
+import type { Committed, GroupOffsets } from '../offsets/group-offsets.ts'
+import type { Sink } from '../sinks/sink.ts'
+import { Redo } from '../support/fault.ts'
+import type { Problems } from '../support/problems.ts'
+import { abortable } from '../support/waiting.ts'
+import type { Member } from './member.ts'
+import type { Subscription } from './subscription.ts'
+
+export interface DeliveryParts {
+  exactlyOnce: boolean
+  sink: Sink
+  /** The producer for the job's own cluster, and then any other. */
+  producers: [SharedProducer, ...SharedProducer[]]
+  offsets: GroupOffsets
+  member: Member
+  subscription: Subscription
+  problems: Problems
+}
+
+/** Makes a batch's output and offsets durable, in the way that the job's guarantee asks for, or drops both. */
+export class Delivery {
+  readonly #parts: DeliveryParts
+
+  constructor(parts: DeliveryParts) {
+    this.#parts = parts
+  }
+
+  /** Whether a producer has no room. The sink's is not the only one: dead letters may use another. */
+  get full(): boolean {
+    return this.#parts.sink.full || this.#parts.producers.some(({ active }) => active?.full)
+  }
+
+  /** Sends on what was written. Throws `Redo` if a producer has failed. */
+  dispatch(): void {
+    this.#parts.sink.dispatch()
+    for (const { active } of this.#parts.producers) {
+      if (active?.failure) throw active.failure
+      active?.dispatch()
+    }
+  }
+
+  /** No record may be processed meanwhile. Throws `Redo` if the batch cannot be finished. */
+  async commit(entries: Committed[], signal: AbortSignal): Promise<void> {
+    const { sink, producers, exactlyOnce } = this.#parts
+    await sink.flush(signal)
+    for (const { active } of producers) await active?.flush(signal)
+    const [home] = producers
+    if (exactlyOnce && (entries.length > 0 || home.active?.transaction?.open))
+      await this.#commitTransaction(home.use(), entries, signal)
+    else if (entries.length > 0) await this.#commitOffsets(entries, signal)
+    for (const producer of producers) producer.committed()
+  }
+
+  async abandon(signal: AbortSignal): Promise<void> {
+    await Promise.all(this.#parts.producers.map((producer) => producer.abandon(signal)))
+  }
+
+  /** A try that meets a rebalance is repeated in the next generation: revoked partitions stay ours until released. */
+  #commitOffsets(entries: Committed[], signal: AbortSignal): Promise<void> {
+    const { problems, member, offsets } = this.#parts
+    return problems.retry(signal, () =>
+      member.act((generation) => offsets.commit(entries.filter(this.#exists), generation)),
+    )
+  }
+
+  async #commitTransaction(producer: Producer, entries: Committed[], signal: AbortSignal): Promise<void> {
+    const { member, offsets } = this.#parts
+    const transaction = producer.transaction as TransactionSession
+    const identity = await abortable(producer.identify(), signal)
+    await transaction.enlistGroup(offsets.group, identity, signal)
+    await transaction.persist(signal, async () => {
+      // Leaving its offsets out would commit output whose input is read again, should the topic be there after all.
+      const gone = entries.find((entry) => !this.#exists(entry))
+      if (gone) throw new Redo({ reason: 'TopicMissing', message: `Topic ${gone.topic} was deleted.` })
+      await member.act((generation) => offsets.commitIn(transaction.transactionalId, identity, entries, generation))
+    })
+    await transaction.commit(identity, signal)
+  }
+
+  /** Brokers refuse offsets of a deleted topic, which must not hold up the others. */
+  readonly #exists = ({ topic }: Committed): boolean => this.#parts.subscription.topics.has(topic)
+}

@@ -1,0 +1,69 @@
+import type { Cluster } from '../kafka/cluster.ts'
+import type { FeedEnd } from '../kafka/fetch/feed.ts'
+import { EARLIEST, LATEST, listOffsets } from '../kafka/list-offsets.ts'
+import { keyOf, nameOf } from '../kafka/partitions.ts'
+import type { Log } from '../support/log.ts'
+import type { Problems } from '../support/problems.ts'
+import type { Counters } from './counters.ts'
+import type { ErrorPolicy } from './error-policy.ts'
+import type { OwnedPartition } from './owned-partition.ts'
+import { unreadable } from './processor.ts'
+
+export interface FeedEndParts {
+  cluster: Cluster
+  policy: ErrorPolicy
+  problems: Problems
+  counters: Counters
+  log: Log
+}
+
+const MOVE_ADVICE =
+  "The partition has stopped. To go on, suspend the job and move its group's offset with kafka-consumer-groups."
+
+/** Deals with a partition whose log is not as the executor left it. It never jumps over records. */
+export async function handleFeedEnd(
+  owned: OwnedPartition,
+  end: FeedEnd,
+  parts: FeedEndParts,
+  signal: AbortSignal,
+): Promise<void> {
+  const { policy, log, counters } = parts
+  switch (end.kind) {
+    case 'unreadable':
+      return policy.halt(owned, unreadable(owned, end.fault))
+    case 'truncated': {
+      // The records now at those offsets are new ones, and have not been read.
+      const offset = Math.min(end.to.offset, owned.offset)
+      counters.truncations++
+      log.warn(
+        `The log of ${nameOf(owned)} was truncated: the brokers lost offsets ${offset} to ${owned.offset - 1}, which the job had read. It goes on from ${offset}.`,
+      )
+      return owned.seek({ offset, epoch: -1 })
+    }
+    case 'recreated':
+      log.warn(
+        `Topic ${owned.topic} was deleted and made again. Partition ${owned.partition} is read from its beginning.`,
+      )
+      return owned.seek({ offset: 0, epoch: -1 })
+    case 'out-of-range':
+      return outOfRange(owned, parts, signal)
+  }
+}
+
+async function outOfRange(
+  owned: OwnedPartition,
+  { cluster, policy, problems }: FeedEndParts,
+  signal: AbortSignal,
+): Promise<void> {
+  const { offset } = owned
+  const at = async (time: number): Promise<number> =>
+    (await problems.retry(signal, () => listOffsets(cluster, [owned], time))).get(keyOf(owned)) ?? 0
+  const [start, end] = [await at(EARLIEST), await at(LATEST)]
+  // A broker gives the same answer for a leader epoch that it does not know.
+  if (offset >= start && (offset <= end || owned.epoch >= 0)) return owned.seek({ offset, epoch: -1 })
+  const what =
+    offset < start
+      ? `${start - offset} records of ${nameOf(owned)} were deleted before they were read: the job is at offset ${offset}, and the log starts at ${start}.`
+      : `The job is at offset ${offset} of ${nameOf(owned)}, but the log ends at ${end}.`
+  policy.halt(owned, { reason: 'DataLost', message: `${what} ${MOVE_ADVICE}` })
+}

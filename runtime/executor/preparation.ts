@@ -1,0 +1,58 @@
+import { inBackground, sleep } from '../support/waiting.ts'
+import type { Parts } from './assemble.ts'
+import { BoundedRun } from './bounded-run.ts'
+
+/** How soon a new topic, a new partition or a changed setting of a topic is noticed. */
+const REFRESH_INTERVAL = 5000
+
+/** The executor's slow work, beside its loop: getting ready to process, and following changes to topics. */
+export class Preparation {
+  /** Whether records may be processed. */
+  ready = false
+  bounded: BoundedRun | undefined
+  readonly #parts: Parts
+  readonly #signal: AbortSignal
+
+  constructor(parts: Parts, signal: AbortSignal) {
+    this.#parts = parts
+    this.#signal = signal
+  }
+
+  async run(): Promise<void> {
+    const { job, cluster, subscription, problems, sink, deadLetters, bell } = this.#parts
+    const signal = this.#signal
+    // The group is joined even while the sink is missing, so that a job which starts at Latest misses nothing meanwhile.
+    await this.#subscribe()
+    if (job.spec.run === 'AvailableNow') {
+      this.bounded = await problems.retry(signal, async () => {
+        // A run must not call itself finished having left a topic out.
+        if (subscription.fault) await this.#subscribe()
+        if (subscription.fault) throw subscription.fault
+        return BoundedRun.upToNow(cluster, subscription.partitions)
+      })
+    }
+    inBackground(this.#keepFresh())
+    await Promise.all([sink.open(signal), deadLetters?.open(problems, signal)])
+    this.ready = true
+    bell.ring()
+  }
+
+  async #subscribe(): Promise<void> {
+    const { subscription, problems, sentinel } = this.#parts
+    if (await problems.retry(this.#signal, () => subscription.refresh())) {
+      sentinel.tell({ type: 'subscribe', topics: subscription.topics })
+    }
+  }
+
+  async #keepFresh(): Promise<never> {
+    const { producers, ownership } = this.#parts
+    for (;;) {
+      await sleep(REFRESH_INTERVAL, this.#signal)
+      await this.#subscribe()
+      for (const producer of producers) producer.refreshDestinations()
+      if (this.bounded) continue
+      // A halted partition has no feed, so the loop is not in the middle of it.
+      for (const owned of ownership.partitions) if (owned.halt && owned.mayRecover && !owned.feed) owned.seek(owned)
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import type { Job } from '../../api/job.ts'
+import { sourceMatcher } from '../../api/source-topics.ts'
+import type { Cluster } from '../kafka/cluster.ts'
+import { partitionsOf, type TopicPartition } from '../kafka/partitions.ts'
+import { BrokerError, missingTopic } from '../kafka/wire/errors.ts'
+import { Fault } from '../support/fault.ts'
+import type { Problems } from '../support/problems.ts'
+
+/** The topics that the job reads, as the brokers have them now. */
+export class Subscription {
+  readonly matches: (topic: string) => boolean
+  readonly #source: Job['spec']['source']
+  readonly #cluster: Cluster
+  readonly #problems: Problems
+  #topics: Map<string, number> | undefined
+  #reported: Fault[] = []
+
+  /** `outputs` are the topics that the job's code names. */
+  constructor(job: Job, outputs: string[], cluster: Cluster, problems: Problems) {
+    this.matches = sourceMatcher(job, outputs)
+    this.#source = job.spec.source
+    this.#cluster = cluster
+    this.#problems = problems
+  }
+
+  /** Each topic that exists, with its number of partitions. */
+  get topics(): Map<string, number> {
+    return this.#topics ?? new Map<string, number>()
+  }
+
+  get partitions(): TopicPartition[] {
+    return [...this.topics].flatMap(([topic, count]) => partitionsOf(topic, count))
+  }
+
+  /** Why a topic that the job names cannot be read, if one cannot. */
+  get fault(): Fault | undefined {
+    return this.#reported[0]
+  }
+
+  /** Asks the brokers once. True if the answer differs from the one before. */
+  async refresh(): Promise<boolean> {
+    const names = this.#source.topics ?? [...(await this.#cluster.describe(null)).keys()].filter(this.matches)
+    const described = await this.#cluster.describe([...new Set(names)])
+    const topics = new Map<string, number>()
+    const faults: Fault[] = []
+    for (const name of new Set(names.toSorted())) {
+      const topic = described.get(name) ?? 'UNKNOWN_TOPIC_OR_PARTITION'
+      if (typeof topic === 'object') topics.set(name, topic.leaders.length)
+      else if (topic === 'UNKNOWN_TOPIC_OR_PARTITION') faults.push(missingTopic(name))
+      else {
+        // It may well exist, so what is known of it stands.
+        const known = this.topics.get(name)
+        if (known) topics.set(name, known)
+        faults.push(new BrokerError(topic, { action: `read topic ${name}`, topic: { name, operation: 'Read' } }))
+      }
+    }
+    if (names.length === 0) faults.push(new Fault('TopicMissing', 'No topic matches source.topicPattern.'))
+    this.#report(faults)
+    const changed = JSON.stringify([...topics]) !== (this.#topics && JSON.stringify([...this.#topics]))
+    this.#topics = topics
+    return changed
+  }
+
+  #report(faults: Fault[]): void {
+    for (const { message } of this.#reported) {
+      if (!faults.some((fault) => fault.message === message)) this.#problems.clear(message)
+    }
+    for (const fault of faults) this.#problems.report(fault.message, fault)
+    this.#reported = faults
+  }
+}

@@ -1,0 +1,59 @@
+import type { Fault } from '../../support/fault.ts'
+import type { Position, TopicPartition } from '../partitions.ts'
+import type { StoredBatch } from '../records/split-batches.ts'
+
+/** Why a feed has ended. It applies once the batches before it have been taken. */
+export type FeedEnd =
+  | { kind: 'out-of-range' }
+  | { kind: 'truncated'; to: Position }
+  | { kind: 'recreated' }
+  | { kind: 'unreadable'; fault: Fault }
+
+interface Chunk {
+  batches: StoredBatch[]
+  taken: number
+  release(): void
+}
+
+/** The batches of one partition that are fetched and not yet processed. */
+export class Feed implements TopicPartition {
+  readonly topic: string
+  readonly partition: number
+  readonly topicId: string
+  /** Where the next fetch begins. */
+  next: Position
+  /** As of the last fetch. */
+  lastStableOffset = -1
+  end: FeedEnd | undefined
+  readonly #chunks: Chunk[] = []
+
+  constructor({ topic, partition }: TopicPartition, topicId: string, from: Position) {
+    this.topic = topic
+    this.partition = partition
+    this.topicId = topicId
+    this.next = from
+  }
+
+  /** `release` is called when the last of these batches has been taken or dropped. */
+  push(batches: StoredBatch[], release: () => void): void {
+    const last = batches.at(-1)
+    if (!last) return release()
+    this.next = { offset: last.nextOffset, epoch: last.epoch }
+    this.#chunks.push({ batches, taken: 0, release })
+  }
+
+  peek(): StoredBatch | undefined {
+    const [chunk] = this.#chunks
+    return chunk?.batches[chunk.taken]
+  }
+
+  /** Moves past the first batch. Its bytes may be overwritten from here on. */
+  shift(): void {
+    const [chunk] = this.#chunks
+    if (chunk && ++chunk.taken === chunk.batches.length) this.#chunks.shift()?.release()
+  }
+
+  drop(): void {
+    for (const chunk of this.#chunks.splice(0)) chunk.release()
+  }
+}

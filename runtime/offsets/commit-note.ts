@@ -1,0 +1,33 @@
+import * as z from 'zod'
+
+const count = z.int().min(0)
+
+const suspect = z.object({ from: count, count, deaths: count, code: z.string() })
+
+const note = z.object({
+  /** The format. A later release may add fields under this number, and must go on reading these. */
+  weir: z.literal(1),
+  /** The process that wrote this. It is left out when that process has let go of the partition in good order. */
+  owner: z.string().optional(),
+  /** Starts at this offset that were followed by no progress and no drain. */
+  starts: count.optional(),
+  suspect: suspect.optional(),
+  halted: z.literal(true).optional(),
+})
+
+/** Records that the owner was about to run, and how many processes have died while running them. */
+export type Suspect = z.output<typeof suspect>
+
+/** What an executor writes into the metadata of a commit. */
+export type CommitNote = Omit<z.output<typeof note>, 'weir'>
+
+export const formatNote = (fields: CommitNote): string => JSON.stringify({ weir: 1, ...fields })
+
+/** Other consumers write other things there, which say nothing to Weir. */
+export function parseNote(metadata: string): CommitNote {
+  try {
+    return note.parse(JSON.parse(metadata))
+  } catch {
+    return {}
+  }
+}

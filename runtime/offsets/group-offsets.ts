@@ -1,0 +1,110 @@
+import { offsetCommitV8, offsetFetchV8, txnOffsetCommitV3 } from '@platformatic/kafka'
+import type { Cluster } from '../kafka/cluster.ts'
+import { Coordinator } from '../kafka/coordinator.ts'
+import type { Generation } from '../kafka/group/membership.ts'
+import { byTopic, keyOf, type Position, type TopicPartition } from '../kafka/partitions.ts'
+import type { Identity } from '../kafka/produce/session.ts'
+import { check, type Attempt } from '../kafka/wire/errors.ts'
+import { request } from '../kafka/wire/request.ts'
+
+export interface Committed extends TopicPartition, Position {
+  metadata: string
+}
+
+interface CommitResponse {
+  topics: { name: string; partitions: { errorCode: number }[] }[]
+}
+
+/** The offsets of a Kafka consumer group. Each call is one try. */
+export class GroupOffsets {
+  readonly group: string
+  readonly #coordinator: Coordinator
+
+  constructor(cluster: Cluster, group: string) {
+    this.group = group
+    this.#coordinator = new Coordinator(cluster, { group })
+  }
+
+  /**
+   * The commits of these partitions, or with null of all, by key. It fails while a transaction that holds one of them
+   * is open, since reading the offset before that would repeat its work if it then commits (KIP-447).
+   */
+  read(partitions: TopicPartition[] | null): Promise<Map<string, Committed>> {
+    const topics =
+      partitions &&
+      byTopic(partitions, (each) => each.partition).map((each) => ({
+        name: each.name,
+        partitionIndexes: each.partitions,
+      }))
+    const reading = request(offsetFetchV8, [{ groupId: this.group, memberEpoch: -1, topics }], true)
+    return this.#coordinator.ask(reading, ({ groups }) => {
+      const found = new Map<string, Committed>()
+      for (const { errorCode } of groups) check(errorCode, this.#attempt('read'))
+      for (const { name, partitions: answers } of groups.flatMap((group) => group.topics)) {
+        for (const { errorCode, partitionIndex, committedOffset, committedLeaderEpoch, metadata } of answers) {
+          check(errorCode, this.#attempt('read', name))
+          const place = {
+            topic: name,
+            partition: partitionIndex,
+            offset: Number(committedOffset),
+            epoch: committedLeaderEpoch,
+          }
+          if (place.offset >= 0) found.set(keyOf(place), { ...place, metadata: metadata ?? '' })
+        }
+      }
+      return found
+    })
+  }
+
+  commit(entries: Committed[], { id, memberId }: Generation): Promise<void> {
+    const committing = request(offsetCommitV8, this.group, id, memberId, null, nest(entries))
+    return this.#coordinator.ask(committing, (response) => this.#judge(response))
+  }
+
+  /** With the generation, the coordinator refuses a member that has lost its partitions (KIP-447). */
+  commitIn(
+    transactionalId: string,
+    writer: Identity,
+    entries: Committed[],
+    { id, memberId }: Generation,
+  ): Promise<void> {
+    const { producerId, epoch } = writer
+    const committing = request(
+      txnOffsetCommitV3,
+      transactionalId,
+      this.group,
+      producerId,
+      epoch,
+      id,
+      memberId,
+      null,
+      nest(entries),
+    )
+    return this.#coordinator.ask(committing, (response) => this.#judge(response, transactionalId))
+  }
+
+  #judge({ topics }: CommitResponse, transactionalId?: string): void {
+    for (const { name, partitions } of topics) {
+      for (const { errorCode } of partitions) {
+        check(errorCode, { ...this.#attempt('commit', name), transactionalId })
+      }
+    }
+  }
+
+  #attempt(verb: string, topic?: string): Attempt {
+    const { group } = this
+    return {
+      action: `${verb} the offsets of group ${group}`,
+      group,
+      topic: topic ? { name: topic, operation: 'Read' } : undefined,
+    }
+  }
+}
+
+const nest = (entries: Committed[]): offsetCommitV8.OffsetCommitRequestTopic[] =>
+  byTopic(entries, ({ partition, offset, epoch, metadata }) => ({
+    partitionIndex: partition,
+    committedOffset: BigInt(offset),
+    committedLeaderEpoch: epoch,
+    committedMetadata: metadata,
+  }))

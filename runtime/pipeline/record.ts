@@ -1,0 +1,117 @@
+import type { TopicPartition } from '../kafka/partitions.ts'
+import type { Envelope } from '../kafka/records/batch-builder.ts'
+import { decodeHeaders, encodeHeaders, type Header } from '../kafka/records/headers.ts'
+import type { RecordReader } from '../kafka/records/record-reader.ts'
+import type { StreamRecord } from './types.ts'
+import { asBytes, decodeText, wellFormed } from './values.ts'
+
+type Parts = Pick<RecordReader, 'bytes' | 'offset' | 'timestamp' | 'keyStart' | 'keyLength' | 'headersStart' | 'end'>
+
+/**
+ * A record on its way through the steps. It points into its batch, and hands users only copies. A step that changes
+ * it makes a new one, so that the outputs of a flatMap do not share changes.
+ */
+export class FlowingRecord implements StreamRecord, Envelope {
+  readonly topic: string
+  readonly partition: number
+  readonly offset: number
+  readonly timestamp: number
+  keySource: Buffer
+  keyStart: number
+  keyLength: number
+  headerSource: Buffer
+  headersStart: number
+  headersEnd: number
+  /** Set by `to`. */
+  target: string | undefined = undefined
+
+  constructor(origin: TopicPartition, parts: Parts) {
+    this.topic = origin.topic
+    this.partition = origin.partition
+    this.offset = parts.offset
+    this.timestamp = parts.timestamp
+    this.keySource = this.headerSource = parts.bytes
+    this.keyStart = parts.keyStart
+    this.keyLength = parts.keyLength
+    this.headersStart = parts.headersStart
+    this.headersEnd = parts.end
+  }
+
+  get key(): string | null {
+    return this.keyLength < 0 ? null : decodeText(this.keySource, this.keyStart, this.keyStart + this.keyLength, 'key')
+  }
+
+  get keyBytes(): Buffer | null {
+    return this.keyLength < 0
+      ? null
+      : Buffer.from(this.keySource.subarray(this.keyStart, this.keyStart + this.keyLength))
+  }
+
+  get headers(): Header[] {
+    return decodeHeaders(this.headerSource, this.headersStart, this.headersEnd)
+  }
+
+  withKey(key: unknown): FlowingRecord {
+    const bytes = toBytes(typeof key === 'number' || typeof key === 'bigint' ? String(key) : key, 'key')
+    const record = this.#copy()
+    if (bytes) record.keySource = bytes
+    record.keyStart = 0
+    record.keyLength = bytes?.length ?? -1
+    return record
+  }
+
+  withHeaders(headers: unknown): FlowingRecord {
+    const record = this.#copy()
+    record.headerSource = encodeHeaders(toHeaders(headers))
+    record.headersStart = 0
+    record.headersEnd = record.headerSource.length
+    return record
+  }
+
+  withTarget(topic: unknown): FlowingRecord {
+    if (typeof topic !== 'string') throw new TypeError('the function given to to() must return the name of a topic')
+    const record = this.#copy()
+    record.target = topic
+    return record
+  }
+
+  /** What users see when they print or return a record: its public parts, and not its whole batch. */
+  toJSON(): Omit<StreamRecord, 'keyBytes'> {
+    const { key, topic, partition, offset, timestamp, headers } = this
+    return { key, topic, partition, offset, timestamp, headers }
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return this.toJSON()
+  }
+
+  #copy(): FlowingRecord {
+    const { offset, timestamp, keyStart, keyLength, headersStart } = this
+    const parts = { bytes: this.keySource, offset, timestamp, keyStart, keyLength, headersStart, end: this.headersEnd }
+    const record = new FlowingRecord(this, parts)
+    record.headerSource = this.headerSource
+    record.target = this.target
+    return record
+  }
+}
+
+function toBytes(value: unknown, what: string): Buffer | null {
+  if (value === null) return null
+  if (typeof value === 'string') return Buffer.from(wellFormed(value, what))
+  const bytes = asBytes(value)
+  if (!bytes) throw new TypeError(`the ${what} must be a string, bytes or null, and is ${typeof value}`)
+  return Buffer.from(bytes)
+}
+
+function toHeaders(headers: unknown): Header[] {
+  if (typeof headers !== 'object' || headers === null || (!Array.isArray(headers) && Symbol.iterator in headers)) {
+    throw new TypeError('the headers must be a list of { name, value }, or a plain object')
+  }
+  const list = Array.isArray(headers)
+    ? (headers as ({ name?: unknown; value?: unknown } | null | undefined)[])
+    : Object.entries(headers).map(([name, value]: [string, unknown]) => ({ name, value }))
+  return list.map((header) => {
+    if (typeof header?.name !== 'string') throw new TypeError('each header needs a name')
+    return { name: wellFormed(header.name, 'name of a header'), value: toBytes(header.value, 'value of a header') }
+  })
+}

@@ -1,0 +1,102 @@
+// The executor's second thread. It does what must go on while users' code holds the first: it keeps the group
+// membership, answers probes, and watches batch.timeout.
+import { parentPort, workerData, type MessagePort } from 'node:worker_threads'
+import type { Problem } from '../../api/executor.ts'
+import { Cluster } from '../kafka/cluster.ts'
+import { Membership } from '../kafka/group/membership.ts'
+import { nameOf } from '../kafka/partitions.ts'
+import { Problems } from '../support/problems.ts'
+import { inBackground, sleep } from '../support/waiting.ts'
+import { Fencer } from './fencer.ts'
+import { leaveLastWords } from './last-words.ts'
+import type { FromSentinel, SentinelSetup, Snapshot, ToSentinel } from './messages.ts'
+import { Progress, type Work } from './progress.ts'
+import { exitFromWorker, watch } from './watchdog.ts'
+
+const SNAPSHOT_WAIT = 500
+const LEAVE_WAIT = 2000
+
+const setup = workerData as SentinelSetup
+const port = parentPort as MessagePort
+const tell = (message: FromSentinel): void => port.postMessage(message)
+
+let alive = true
+let ready = false
+let tenure = 0
+let snapshot: Snapshot = { status: { phase: 'Starting', partitions: [], halts: [], problems: [] }, metrics: '' }
+let nextSnapshot: PromiseWithResolvers<unknown> | undefined
+
+function joinGroup({ access, group }: SentinelSetup['kafka']): Membership {
+  const cluster = new Cluster(access)
+  const problems: Problems = new Problems(() => tell({ type: 'problems', problems: problems.list() }))
+  const fencer = new Fencer(cluster, group, problems)
+  const member = new Membership(cluster, group, problems, {
+    assigned(assignment, transactionalIds) {
+      tell({ type: 'assigned', assignment })
+      fencer.resign()
+      if (assignment.generation.isLeader) fencer.lead(transactionalIds)
+    },
+    lost() {
+      tenure++
+      fencer.resign()
+      tell({ type: 'lost' })
+    },
+  })
+  inBackground(member.run())
+  return member
+}
+
+const membership = joinGroup(setup.kafka)
+
+/** The main thread's own account, or its last one if it is too busy to give another. */
+async function takeSnapshot(): Promise<Snapshot> {
+  if (!nextSnapshot) tell({ type: 'snapshot-wanted' })
+  nextSnapshot ??= Promise.withResolvers()
+  await Promise.race([nextSnapshot.promise, sleep(SNAPSHOT_WAIT)])
+  return snapshot
+}
+
+async function giveUp(work: Work): Promise<void> {
+  alive = false
+  const lastError: Problem = {
+    reason: 'BatchTimeout',
+    message: `The code has worked on ${nameOf(work)} offset ${work.offset} for longer than batch.timeout. Correct the code, or raise the timeout.`,
+  }
+  snapshot = { ...snapshot, status: { ...snapshot.status, phase: 'Stopped', lastError } }
+  const { createLog } = await import('../support/log.ts')
+  createLog(setup.logLevel).error({ reason: lastError.reason }, lastError.message)
+  leaveLastWords(setup.terminationLog, snapshot.status)
+  await Promise.race([membership.leave(), sleep(LEAVE_WAIT)])
+  await exitFromWorker()
+}
+
+port.on('message', (message: ToSentinel) => {
+  switch (message.type) {
+    case 'ready':
+      ready = true
+      break
+    case 'subscribe':
+      membership.subscribe(message.topics)
+      break
+    case 'release':
+      if (message.tenure === tenure) membership.release(message.partitions)
+      break
+    case 'nudge':
+      membership.nudge()
+      break
+    case 'leave':
+      void membership.leave().then(() => tell({ type: 'left' }))
+      break
+    case 'snapshot':
+      snapshot = message.snapshot
+      nextSnapshot?.resolve(undefined)
+      nextSnapshot = undefined
+  }
+})
+
+watch(new Progress(setup.progress), setup.batchTimeout, (work) => inBackground(giveUp(work)))
+
+if (setup.port !== undefined) {
+  const { serve } = await import('./server.ts')
+  serve(setup.port, { alive: () => alive, ready: () => ready, snapshot: takeSnapshot })
+}

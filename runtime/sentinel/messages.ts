@@ -1,0 +1,36 @@
+import type { ExecutorStatus, Problem } from '../../api/executor.ts'
+import type { JobSpec } from '../../api/spec.ts'
+import type { Assignment, GroupOptions } from '../kafka/group/membership.ts'
+import type { TopicPartition } from '../kafka/partitions.ts'
+import type { Access } from '../kafka/wire/socket.ts'
+
+export interface SentinelSetup {
+  kafka: { access: Access; group: GroupOptions }
+  batchTimeout: number
+  /** The memory of a `Progress`. */
+  progress: SharedArrayBuffer
+  port?: number
+  terminationLog?: string
+  logLevel: JobSpec['log']['level']
+}
+
+export interface Snapshot {
+  status: ExecutorStatus
+  metrics: string
+}
+
+export type ToSentinel =
+  | { type: 'ready' }
+  | { type: 'subscribe'; topics: Map<string, number> }
+  /** `tenure` counts the losses of membership, so that a release from before one is not applied after it. */
+  | { type: 'release'; partitions: TopicPartition[]; tenure: number }
+  | { type: 'nudge' }
+  | { type: 'leave' }
+  | { type: 'snapshot'; snapshot: Snapshot }
+
+export type FromSentinel =
+  | { type: 'assigned'; assignment: Assignment }
+  | { type: 'lost' }
+  | { type: 'left' }
+  | { type: 'problems'; problems: Problem[] }
+  | { type: 'snapshot-wanted' }

@@ -1,0 +1,68 @@
+import type { Writable } from 'node:stream'
+import type { Outputs } from '../pipeline/outputs.ts'
+import { Fault, messageOf } from '../support/fault.ts'
+import { abortable } from '../support/waiting.ts'
+import type { Sink } from './sink.ts'
+
+const MAX_BUFFERED_BYTES = 1024 * 1024
+const NEWLINE = Buffer.from('\n')
+
+/** Writes each value as a line. A tombstone is an empty line. */
+export class ConsoleSink implements Sink {
+  readonly #stream: Writable
+  readonly #changed: () => void
+  #lines: Buffer[] = []
+  #buffered = 0
+  #written: Promise<unknown> = Promise.resolve()
+  #failure: Fault | undefined
+
+  constructor(stream: Writable, changed: () => void) {
+    this.#stream = stream
+    this.#changed = changed
+    // Each write's callback gets the error too.
+    stream.on('error', () => undefined)
+  }
+
+  get full(): boolean {
+    return this.#buffered >= MAX_BUFFERED_BYTES
+  }
+
+  open(): Promise<void> {
+    return Promise.resolve()
+  }
+
+  prepare(): Promise<void> {
+    return Promise.resolve()
+  }
+
+  write(outputs: Outputs): boolean {
+    for (let index = 0; index < outputs.count; index++) {
+      const { value, valueLength } = outputs.at(index)
+      if (value !== null) this.#lines.push(Buffer.from(value))
+      this.#lines.push(NEWLINE)
+      this.#buffered += Math.max(valueLength, 0) + 1
+    }
+    return true
+  }
+
+  dispatch(): void {
+    if (this.#failure) throw this.#failure
+    if (this.#lines.length === 0) return
+    const chunk = Buffer.concat(this.#lines)
+    this.#lines = []
+    const { promise, resolve } = Promise.withResolvers()
+    this.#written = promise
+    this.#stream.write(chunk, (error) => {
+      if (error) this.#failure ??= new Fault('SinkUnavailable', `Cannot write to standard output: ${messageOf(error)}.`)
+      this.#buffered -= chunk.length
+      resolve(undefined)
+      this.#changed()
+    })
+  }
+
+  async flush(signal: AbortSignal): Promise<void> {
+    this.dispatch()
+    await abortable(this.#written, signal)
+    if (this.#failure) throw this.#failure
+  }
+}

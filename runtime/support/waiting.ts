@@ -1,0 +1,49 @@
+import { setTimeout as delay } from 'node:timers/promises'
+
+export const sleep = (milliseconds: number, signal?: AbortSignal): Promise<void> =>
+  delay(milliseconds, undefined, { signal })
+
+/** From 10 ms up to a second, with jitter, so that many executors do not come back in step. */
+export const backoff = (failures: number): number => Math.min(10 * 2 ** failures, 1000) * (0.8 + 0.4 * Math.random())
+
+export const isAbort = (error: unknown): boolean => error instanceof Error && error.name === 'AbortError'
+
+/** Lets a task run on by itself until it ends or is aborted. Any other failure is a bug, and ends the process. */
+export function inBackground(task: Promise<unknown>): void {
+  task.catch((error: unknown) => {
+    if (!isAbort(error)) throw error
+  })
+}
+
+/** Stops waiting for a promise when the signal aborts. The work behind the promise goes on. */
+export function abortable<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason as Error)
+    if (signal.aborted) abort()
+    else signal.addEventListener('abort', abort)
+    void promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort))
+  })
+}
+
+/** Wakes the one loop that waits on it. A ring while nobody waits ends the next wait at once. */
+export class Bell {
+  #rung = false
+  #wake: (() => void) | undefined
+
+  readonly ring = (): void => {
+    this.#rung = true
+    this.#wake?.()
+  }
+
+  async wait(milliseconds: number = Infinity): Promise<void> {
+    if (!this.#rung) {
+      const { promise, resolve } = Promise.withResolvers<undefined>()
+      this.#wake = () => resolve(undefined)
+      const timer = milliseconds === Infinity ? undefined : setTimeout(this.#wake, Math.ceil(milliseconds))
+      await promise
+      clearTimeout(timer)
+      this.#wake = undefined
+    }
+    this.#rung = false
+  }
+}

@@ -1,0 +1,145 @@
+import { mkdtempSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { rm } from 'node:fs/promises'
+import { describe, expect } from 'vitest'
+import { numbered, range, sortedNumbers } from './support/client.ts'
+import { test } from './support/scene.ts'
+import { committedBy, inline } from './support/weir.ts'
+
+const toConsole = { sink: { kafka: undefined, console: {} } }
+
+describe('weir run', () => {
+  test('with no code, records are copied whole, to the partition that Java would choose', async ({ scene, client }) => {
+    await scene.createTopics(12)
+    const keys = ['21', 'foobar', 'a-little-bit-long-string', 'abc']
+    const messages = keys.map((key, index) => ({
+      key,
+      value: `v${index}`,
+      timestamp: `${1e12 + index}`,
+      headers: { h: key },
+    }))
+    await client.write(
+      scene.input,
+      messages.map((message) => ({ ...message, partition: 1 })),
+    )
+    await scene.run()
+    const seen = await client.read(scene.output)
+    expect(seen.map(({ partition, key, payload, ts, headers }) => [partition, key, payload, ts, headers])).toEqual([
+      [0, '21', 'v0', 1e12, ['h', '21']],
+      [3, 'abc', 'v3', 1e12 + 3, ['h', 'abc']],
+      [6, 'foobar', 'v1', 1e12 + 1, ['h', 'foobar']],
+      [8, 'a-little-bit-long-string', 'v2', 1e12 + 2, ['h', 'a-little-bit-long-string']],
+    ])
+  })
+
+  test('records with no key are spread evenly', async ({ scene, client }) => {
+    await scene.createTopics()
+    await client.write(
+      scene.input,
+      range(300).map((value) => ({ value: String(value), partition: 0 })),
+    )
+    await scene.run()
+    const shares = Map.groupBy(await client.read(scene.output), ({ partition }) => partition)
+    expect([...shares.values()].map((share) => share.length)).toEqual([100, 100, 100])
+  })
+
+  test('a chain of steps reshapes, keys and routes records', async ({ scene, client }) => {
+    await scene.createTopics(1)
+    await client.createTopic(`${scene.name}.long`, 1)
+    await client.write(scene.input, [{ key: 'k', value: 'a bb skip ccc', headers: { trace: '1' } }])
+    const code = inline(`stream.text().flatMap((line) => line.split(' ')).filter((word) => word !== 'skip')
+      .keyBy((word, record) => record.key + word.length).withHeaders((_, record) => [...record.headers, { name: 'at', value: String(record.offset) }])
+      .to((word) => job.params.job + (word.length > 2 ? '.long' : '.out')).map((word) => ({ word })).print(2)`)
+    const weir = await scene.run({ code: { ...code, params: { job: scene.name } } })
+    const headers = ['trace', '1', 'at', '0']
+    expect(await client.read(scene.output)).toMatchObject([
+      { key: 'k1', payload: '{"word":"a"}', headers },
+      { key: 'k2', payload: '{"word":"bb"}', headers },
+    ])
+    expect(await client.read(`${scene.name}.long`)).toMatchObject([{ key: 'k3', payload: '{"word":"ccc"}', headers }])
+    expect(weir.stdout).toBe('{"word":"a"}\n{"word":"bb"}\n')
+  })
+
+  test('a second run goes on where the first ended', async ({ scene, client }) => {
+    await scene.createTopics()
+    await client.write(scene.input, numbered(5000))
+    await scene.run()
+    await client.write(scene.input, numbered(100, 5000))
+    await scene.run()
+    await scene.run()
+    expect(sortedNumbers(await client.read(scene.output))).toEqual(range(5100))
+  })
+
+  test('the console sink writes a line for each value, and nothing else', async ({ scene, client }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, numbered(30_000))
+    const weir = await scene.run({ ...toConsole, code: inline('stream.json().map((n) => ({ n }))') })
+    expect(weir.stdout).toBe(
+      range(30_000)
+        .map((n) => `{"n":${n}}\n`)
+        .join(''),
+    )
+    for (const line of weir.stderr.trim().split('\n')) expect(JSON.parse(line)).toHaveProperty('msg')
+  })
+
+  test('nothing is committed that a closed standard output did not take', async ({ scene, client }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, numbered(10))
+    const weir = await scene.start({ ...toConsole, run: 'AvailableNow' })
+    weir.process.stdout!.destroy()
+    expect(await weir.exited).toBe(1)
+    expect(weir.stderr).toContain('Cannot write to standard output')
+    expect(await client.committed(scene.group, scene.input)).toEqual([0])
+  })
+
+  test('code comes from a ConfigMap in the file, or from --code', async ({ scene, client, onTestFinished }) => {
+    await scene.createTopics(1)
+    const folder = mkdtempSync(join(tmpdir(), 'weir-code-'))
+    onTestFinished(() => rm(folder, { recursive: true }))
+    writeFileSync(join(folder, 'factor.mjs'), 'export default 3')
+    writeFileSync(
+      join(folder, 'job.ts'),
+      inline('stream.json<number>().map((n) => n * factor)', "import factor from './factor.mjs'").inline,
+    )
+    const documents = [
+      {
+        kind: 'ConfigMap',
+        metadata: { name: 'code' },
+        data: { 'a.ts': inline('stream.json().map((n) => n * 2)').inline },
+      },
+    ]
+    const spec = { code: { configMap: { name: 'code', key: 'a.ts' } } }
+    await client.write(scene.input, numbered(1, 10))
+    await scene.run(spec, 0, { documents })
+    await client.write(scene.input, numbered(1, 10))
+    await scene.run(spec, 0, { documents, args: ['--code', join(folder, 'job.ts')] })
+    expect(await client.values(scene.output)).toEqual(['20', '30'])
+  })
+
+  test('a continuous job serves health and metrics, and drains on SIGTERM with exit 0', async ({ scene, client }) => {
+    await scene.createTopics()
+    const weir = await scene.start({ batch: { interval: '1h' } })
+    await weir.until('the partitions', ({ partitions }) => partitions.length === 3)
+    await client.write(scene.input, numbered(100))
+    await client.readAtLeast(scene.output, 100)
+    expect(committedBy(await weir.status()), 'records do not wait for the commit').toBe(0)
+    expect([(await weir.get('/healthz')).status, (await weir.get('/readyz')).status]).toEqual([200, 200])
+    expect(await weir.metric('weir_records_out_total')).toBe(100)
+    expect(await weir.stop()).toBe(0)
+    expect((await client.committed(scene.group, scene.input)).reduce((a, b) => a + b)).toBe(100)
+    expect((await client.admin.describeGroups([scene.group])).groups[0].state).toBe('Empty')
+  })
+
+  test("a job takes over another consumer's group at its offsets", async ({ scene, client }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, numbered(10))
+    await client.admin.setOffsets({
+      groupId: scene.name,
+      topic: scene.input,
+      partitions: [{ partition: 0, offset: '7' }],
+    })
+    await scene.run({ kafka: { group: scene.name }, source: { start: { at: 'Latest' } } })
+    expect(await client.values(scene.output)).toEqual(['7', '8', '9'])
+  })
+})

@@ -1,0 +1,92 @@
+import kafkajs, { type Admin, type Message, type Producer } from 'kafkajs'
+import { ensureTopic } from '../../support/admin.ts'
+import { capture } from '../../support/commands.ts'
+import { pollUntil } from '../../support/progress.ts'
+
+export interface Seen {
+  partition: number
+  offset: number
+  ts: number
+  key: string | null
+  payload: string | null
+  /** Names and values in turn. */
+  headers?: (string | null)[]
+}
+
+/** Writes with kafkajs and reads with kcat, so that nothing of Weir's checks Weir. */
+export class Client {
+  readonly brokers: string[]
+  readonly admin: Admin
+  readonly producer: Producer
+
+  static async connect(brokers: string[]) {
+    const client = new Client(brokers)
+    await Promise.all([client.admin.connect(), client.producer.connect()])
+    return client
+  }
+
+  constructor(brokers: string[]) {
+    this.brokers = brokers
+    const kafka = new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING })
+    this.admin = kafka.admin()
+    this.producer = kafka.producer({
+      createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
+      allowAutoTopicCreation: false,
+    })
+  }
+
+  async createTopic(topic: string, numPartitions = 3, settings: Record<string, string> = {}) {
+    const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }))
+    await this.admin.createTopics({ topics: [{ topic, numPartitions, configEntries }], waitForLeaders: false })
+    await ensureTopic(this.admin, topic, numPartitions)
+  }
+
+  async write(topic: string, messages: Message[]) {
+    for (let from = 0; from < messages.length; from += 2000) {
+      await this.producer.send({ topic, messages: messages.slice(from, from + 2000) })
+    }
+  }
+
+  /** All that a topic holds now, by partition and offset. */
+  async read(topic: string, isolation: 'read_committed' | 'read_uncommitted' = 'read_committed') {
+    const settings = [`isolation.level=${isolation}`, 'check.crcs=true', 'fetch.wait.max.ms=20']
+    const flags = ['-b', this.brokers.join(','), '-t', topic, ...settings.flatMap((setting) => ['-X', setting])]
+    const lines = (await capture(['kcat', '-C', '-e', '-q', '-J', ...flags], { timeout: 60_000 })).split('\n')
+    return lines
+      .filter(Boolean)
+      .map((line) => JSON.parse(line) as Seen)
+      .sort((a, b) => a.partition - b.partition || a.offset - b.offset)
+  }
+
+  async values(topic: string) {
+    return (await this.read(topic)).map(({ payload }) => payload)
+  }
+
+  /** Waits until a topic holds at least so many committed records, and gives all of them. */
+  async readAtLeast(topic: string, count: number) {
+    let seen: Seen[] = []
+    await pollUntil(`${count} records in ${topic}`, async () => (seen = await this.read(topic)).length >= count, 60)
+    return seen
+  }
+
+  /** A group's offsets by partition, with -1 where it has none. */
+  async committed(groupId: string, topic: string) {
+    const [found] = await this.admin.fetchOffsets({ groupId, topics: [topic] })
+    return found.partitions.toSorted((a, b) => a.partition - b.partition).map(({ offset }) => Number(offset))
+  }
+
+  async disconnect() {
+    await Promise.all([this.admin.disconnect(), this.producer.disconnect()])
+  }
+}
+
+/** Records whose values count up from `from`, spread over a few keys. */
+export const numbered = (count: number, from = 0): Message[] =>
+  Array.from({ length: count }, (_, index) => ({ key: `key-${(from + index) % 23}`, value: String(from + index) }))
+
+export const sortedNumbers = (seen: Seen[]) => seen.map(({ payload }) => Number(payload)).sort((a, b) => a - b)
+
+export const range = (count: number, from = 0) => Array.from({ length: count }, (_, index) => from + index)
+
+export const headersOf = ({ headers = [] }: Seen) =>
+  Object.fromEntries(headers.flatMap((name, index) => (index % 2 === 0 ? [[name, headers[index + 1]]] : [])))

@@ -1,0 +1,76 @@
+import { expect, inject, test as base } from 'vitest'
+import { Client } from './client.ts'
+import { manifestOf, uniqueName, Weir, type Launch } from './weir.ts'
+
+type Spec = Record<string, unknown>
+
+const isPlain = (value: unknown): value is Spec => typeof value === 'object' && value?.constructor === Object
+
+/** Merges objects deeply. A field set to undefined is taken out. */
+function merge(base: Spec, changes: Spec): Spec {
+  const merged = { ...base }
+  for (const [key, value] of Object.entries(changes)) {
+    merged[key] = isPlain(value) && isPlain(base[key]) ? merge(base[key], value) : value
+  }
+  return merged
+}
+
+/** One test's job: names that no other test has, and executors that end with the test. */
+export class Scene {
+  readonly name = uniqueName('job')
+  readonly input = `${this.name}.in`
+  readonly output = `${this.name}.out`
+  readonly group = `weir.default.${this.name}`
+  readonly client: Client
+  readonly #executors: Weir[] = []
+
+  constructor(client: Client) {
+    this.client = client
+  }
+
+  async createTopics(partitions = 3) {
+    await Promise.all([this.input, this.output].map((topic) => this.client.createTopic(topic, partitions)))
+  }
+
+  /** A job that copies the input to the output, with short timeouts, and with these changes. */
+  manifest(changes: Spec = {}) {
+    const spec = {
+      kafka: { brokers: this.client.brokers, sessionTimeout: '6s', heartbeatInterval: '300ms' },
+      source: { topics: [this.input] },
+      sink: { kafka: { topic: this.output } },
+      batch: { interval: '200ms' },
+    }
+    return manifestOf(this.name, merge(spec, changes))
+  }
+
+  async start(changes: Spec = {}, launch?: Launch) {
+    const weir = await Weir.start(this.manifest(changes), launch)
+    this.#executors.push(weir)
+    return weir
+  }
+
+  /** Runs the job on what is there now, and checks its exit code. */
+  async run(changes: Spec = {}, exitCode = 0, launch?: Launch) {
+    const weir = await this.start({ run: 'AvailableNow', ...changes }, launch)
+    expect(await weir.exited, weir.stderr).toBe(exitCode)
+    return weir
+  }
+
+  async [Symbol.asyncDispose]() {
+    await Promise.all(this.#executors.map((weir) => weir.stop('SIGKILL')))
+  }
+}
+
+/** `scene` and `client` are on the shared broker. With other brokers, make a Scene from a Client of those. */
+export const test = base.extend<{ client: Client; scene: Scene }>({
+  // eslint-disable-next-line no-empty-pattern -- vitest reads a fixture's needs from this pattern
+  client: async ({}, use) => {
+    const client = await Client.connect(inject('brokers'))
+    await use(client)
+    await client.disconnect()
+  },
+  scene: async ({ client }, use) => {
+    await using scene = new Scene(client)
+    await use(scene)
+  },
+})
