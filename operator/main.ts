@@ -21,7 +21,7 @@ const log = pino({
 process.removeAllListeners('warning').on('warning', (warning) => {
   if (warning.name !== 'TimeoutNegativeWarning') log.warn({ error: String(warning) }, 'warning')
 })
-// It also parses answers where nothing can catch an error, and one job's brokers must not stop the operator.
+// It also starts promises that nobody awaits, and one job's brokers must not stop the operator.
 process.on('unhandledRejection', (error) => log.error({ error: String(error) }, 'unhandled rejection'))
 
 const stopping = new AbortController()

@@ -37,9 +37,9 @@ export async function topicsOf(
     const turnMs = performance.now() - turnAt
     if (turnMs < TURN_MS) continue
     spentMs += turnMs
+    await setImmediate()
     if (spentMs > budgetMs)
       return new Fault('LimitExceeded', 'source.topicPattern takes too long to match. Simplify it.')
-    await setImmediate()
     turnAt = performance.now()
   }
   await setImmediate()

@@ -24,6 +24,20 @@ function lookupIn(namespace: string): LookupFunction {
   }
 }
 
+/** kafkajs reads frames in its data listener, where what a malformed one throws would end the process. */
+function guarded(socket: Socket): Socket {
+  const emit = socket.emit.bind(socket) as (event: string | symbol, ...args: unknown[]) => boolean
+  socket.emit = (event: string | symbol, ...args: unknown[]) => {
+    try {
+      return emit(event, ...args)
+    } catch (error) {
+      socket.destroy(new Error('The answer is malformed.', { cause: error }))
+      return true
+    }
+  }
+  return socket
+}
+
 /** The connections of one kafkajs client. It hides why they fail, and cannot close them at once. */
 export class Sockets {
   /** Set when a TLS handshake has failed. */
@@ -46,7 +60,7 @@ export class Sockets {
       : connect(options, onConnect)
     this.#open.add(socket)
     let connected = false
-    return socket
+    return guarded(socket)
       .on('connect', () => (connected = true))
       .on('close', () => this.#open.delete(socket))
       .on('data', () => socket.bytesRead > MAX_BYTES && socket.destroy(new Error('The answer is too large.')))
