@@ -1,0 +1,154 @@
+import { statSync } from 'node:fs'
+import { join } from 'node:path'
+import { beforeAll, describe, expect, test } from 'vitest'
+import { parseJob } from '../../api/job.ts'
+import { JOBS, pathOf } from '../../operator/kube/objects.ts'
+import { ROOT } from '../support/commands.ts'
+import { api, apply, installChart, kubectl, type Json } from './support/cluster.ts'
+import { jobsInNewNamespace } from './support/fixtures.ts'
+import { TestJob } from './support/jobs.ts'
+
+const jobNamed = jobsInNewNamespace('resource')
+const sample = new TestJob(jobNamed.namespace, 'sample')
+
+beforeAll(() => installChart())
+
+const tryOut = (body: Json) =>
+  api.send<Json>({
+    method: 'POST',
+    path: pathOf(JOBS, { namespace: sample.namespace }),
+    query: { dryRun: 'All', fieldValidation: 'Strict' },
+    body,
+  })
+
+const volume = (source: object) => ({ pod: { volumes: [{ name: 'data', ...source }] } })
+
+const WRONG_SPECS: [field: string, spec: Json][] = [
+  ['spec.replicas', { replicas: -1 }],
+  ['spec.replica', { replica: 2 }],
+  ['spec.kafka.brokers[0]', { kafka: { brokers: ['no-port'] } }],
+  ['spec.kafka.heartbeatInterval', { kafka: { heartbeatInterval: '11s' } }],
+  ['spec.kafka.sessionTimeout', { kafka: { sessionTimeout: '2h' } }],
+  ['spec.batch.interval', { batch: { interval: 'soon' } }],
+  ['spec.source.topics[0]', { source: { topics: ['..'] } }],
+  ['spec.source.start.at', { source: { topics: ['a'], start: { at: 'Middle' } } }],
+  ['spec.sink', { sink: undefined }],
+  ['spec.sink', { sink: { console: {}, kafka: { topic: 'a' } } }],
+  ['spec.code', { code: { inline: 'x', configMap: { name: 'a', key: 'b' } } }],
+  ['spec.pod.resources.limits.memory', { pod: { resources: { limits: { memory: 'plenty' } } } }],
+  ['spec.pod.env[0]', { pod: { env: [{ name: 'A', value: '', valueFrom: { fieldRef: { fieldPath: 'a' } } }] } }],
+]
+
+const OVERREACHING_PODS: [field: string, spec: Json][] = [
+  ['spec.pod.securityContext', { pod: { securityContext: { privileged: true } } }],
+  ['spec.pod.containers', { pod: { containers: [] } }],
+  ['spec.pod.hostNetwork', { pod: { hostNetwork: true } }],
+  ['spec.pod.hostPID', { pod: { hostPID: true } }],
+  ['spec.pod.hostIPC', { pod: { hostIPC: true } }],
+  ['spec.pod.nodeName', { pod: { nodeName: 'node' } }],
+  ['spec.pod.volumes[0].hostPath', volume({ emptyDir: {}, hostPath: { path: '/data' } })],
+  ['spec.pod.volumes[0].projected', volume({ emptyDir: {}, projected: {} })],
+  ['spec.pod.volumes[0].name', volume({ name: 'weir-job', emptyDir: {} })],
+  ['spec.pod.volumeMounts[0].mountPath', { pod: { volumeMounts: [{ name: 'a', mountPath: '/etc/weir/job' }] } }],
+  ['spec.pod.labels', { pod: { labels: { 'weir.dev/job': 'another' } } }],
+  [
+    'spec.pod.annotations',
+    { pod: { annotations: { 'container.apparmor.security.beta.kubernetes.io/executor': 'x' } } },
+  ],
+  ['spec.pod.priorityClassName', { pod: { priorityClassName: 'system-node-critical' } }],
+]
+
+describe.concurrent('the resource', () => {
+  test('installs with a plain kubectl apply, far below its size limit', async () => {
+    const file = join(ROOT, 'crds/streamingjobs.yaml')
+    expect(await kubectl('apply', '-f', file)).toMatch(/streamingjobs.weir.dev (configured|unchanged)/)
+    expect(
+      await kubectl('apply', '--server-side', '--field-manager=another', '--dry-run=server', '-f', file),
+    ).toContain('applied')
+    expect(statSync(file).size).toBeLessThan(128 * 1024)
+  })
+
+  test.for([...WRONG_SPECS, ...OVERREACHING_PODS])(
+    'is refused, here and by weir run, for %s',
+    async ([field, spec]) => {
+      const manifest = sample.manifest(spec)
+      await expect(tryOut(manifest)).rejects.toThrow(field)
+      expect(parseJob(manifest)).toEqual({
+        valid: false,
+        faults: expect.arrayContaining([expect.stringContaining(field)]),
+      })
+    },
+  )
+
+  test('kubectl apply names the field at fault', async () => {
+    await expect(sample.apply({ kafka: { heartbeatInterval: '11s' } })).rejects.toThrow(
+      /spec.kafka.heartbeatInterval: .*must be at most a third of sessionTimeout/,
+    )
+    await expect(sample.apply({ pod: { hostNetwork: true } })).rejects.toThrow('unknown field "spec.pod.hostNetwork"')
+    await expect(sample.apply({ run: 'AvailableNow' })).rejects.toThrow('spec.run')
+    await expect(new TestJob(sample.namespace, 'a'.repeat(64)).apply()).rejects.toThrow(/metadata.name: .*63/)
+  })
+
+  test('gets the same defaults from the API server as from weir run', async () => {
+    const manifest = sample.manifest()
+    manifest.spec = { kafka: { brokers: ['kafka:9092'] }, source: { topics: ['a'] }, sink: { kafka: { topic: 'b' } } }
+    expect(parseJob(manifest)).toEqual({
+      valid: true,
+      job: expect.objectContaining({ spec: (await tryOut(manifest)).spec }),
+    })
+  })
+
+  test('keeps its group for life', async (context) => {
+    const job = jobNamed(context, 'fixed-group')
+    await job.create({ suspend: true })
+    await expect(job.edit({ kafka: { group: 'another' } })).rejects.toThrow(/spec.kafka.group: .*immutable/)
+  })
+
+  test('explains itself', async () => {
+    expect(await kubectl('explain', 'sj.spec.drain.timeout')).toContain('flush and commit')
+  })
+
+  test.for(['7.days-of.data', `${'a'.repeat(57)}.bcdef`, `${'a'.repeat(57)}.bcdeg`])(
+    'named %s gets valid children and pods',
+    async (name, context) => {
+      const job = jobNamed(context, name)
+      await job.create({ pod: { nodeSelector: { nowhere: 'true' } } })
+      await job.reaches('Unschedulable')
+      expect(await job.pods()).toHaveLength(1)
+      expect(await job.configMaps()).toHaveLength(1)
+    },
+  )
+
+  test('strings from the spec stay text', async (context) => {
+    const job = jobNamed(context, 'strings')
+    const text = '"\'`$(id) ${HOME} {{ .Values }}\n---\nhostPID: true # \\ \u0085\u2028\u007f\ufeff 😀'
+    const code = { inline: text, params: { [text]: text } }
+    await apply(job.manifest({ suspend: true, code: { inline: 'x' } }))
+    await job.edit({ code, pod: { annotations: { note: text } } })
+    await job.reaches('Suspended')
+    const { template } = (await job.deployment()).spec
+    expect(template.metadata.annotations.note).toBe(text)
+    const files = (await job.configMaps()).find(
+      ({ metadata }) => metadata.name === template.spec.volumes[0].configMap.name,
+    )
+    expect(JSON.parse(files.data['job.json']).spec.code).toEqual(code)
+  })
+
+  test('never takes over a Deployment that is not its own', async (context) => {
+    const job = jobNamed(context, 'web')
+    await job.kubectl('create', 'deployment', 'web', '--image=weir.local/web:1', '--replicas=0')
+    await job.create({ replicas: 0 })
+    expect((await job.reaches('NameTaken')).message).toContain('A Deployment named web exists')
+    expect((await job.deployment()).spec.template.spec.containers[0].image).toBe('weir.local/web:1')
+    await job.kubectl('delete', 'deployment', 'web')
+    await job.reaches('ScaledToZero')
+  })
+
+  test('says why the API server refuses its Deployment, and recovers', async (context) => {
+    const job = jobNamed(context, 'refused')
+    await job.create({ replicas: 0, pod: { volumeMounts: [{ name: 'absent', mountPath: '/data' }] } })
+    expect((await job.reaches('Rejected', 'Stalled')).message).toContain('Not found: "absent"')
+    await job.edit({ pod: { volumes: [{ name: 'absent', emptyDir: { sizeLimit: '1Mi' } }] } })
+    await job.reaches('ScaledToZero')
+  })
+})
