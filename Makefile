@@ -15,7 +15,7 @@ PINNED_NODE := tools/node/node_modules/.installed
 PACKAGES := node_modules/.installed
 
 .PHONY: help demo demo-local test test-unit test-integration test-e2e lint format typecheck install build bundle \
-	image cluster-up cluster-down cluster-shell bench
+	image cluster-up cluster-down cluster-shell chaos bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -64,6 +64,9 @@ cluster-down: install ## Remove the cluster
 
 cluster-shell: install ## Open a shell that reaches the cluster, or run CMD='...' there
 	@MAKEFLAGS= $(NODE) tools/cluster.ts shell "$$WEIR_SHELL_COMMAND"
+
+chaos: bundle ## Run 220 faults against each delivery mode; CHAOS_FAULTS and CHAOS_SEED change the schedule
+	@CHAOS_FAULTS=$${CHAOS_FAULTS:-220} $(NODE) node_modules/.bin/vitest run --project integration three-brokers -t holds
 
 bench: bundle ## Measure Weir beside Flink; ARGS=--help lists the options
 	@$(NODE) $(QUIET) bench/main.ts $(ARGS)

@@ -50,7 +50,11 @@ export default defineConfig(
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
-  { files: tests, extends: [tseslint.configs.recommended] },
+  {
+    files: tests,
+    extends: [tseslint.configs.recommended],
+    rules: { '@typescript-eslint/no-unused-vars': ['error', { ignoreUsingDeclarations: true }] },
+  },
   keepApart('api', ['operator', 'runtime', 'cli']),
   keepApart('operator', ['runtime', 'cli']),
   keepApart('runtime', ['operator', 'cli']),

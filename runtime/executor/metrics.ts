@@ -34,6 +34,9 @@ export function createMetrics({ counters, pipeline, ownership, producers }: Part
   counter('redone_batches', 'Times that the work since the last commit was dropped.', () => counters.redoneBatches)
   counter('rebalances', 'Assignments received from the group.', () => counters.rebalances)
   counter('log_truncations', 'Times that a broker had lost records which the job had read.', () => counters.truncations)
+  counter('connection_failures', 'Connections to brokers that failed, or that a broker closed.', () =>
+    producers.reduce((total, { cluster }) => total + cluster.connectionFailures, 0),
+  )
   gauge('partitions', 'Partitions that this executor owns.', () => ownership.partitions.length)
   gauge(
     'halted_partitions',

@@ -26,6 +26,7 @@ export type Described = Map<string, Topic | string>
 export class Cluster {
   readonly access: Access
   readonly control: Lane
+  connectionFailures = 0
   readonly #topics = new Map<string, Topic>()
   #brokers = new Map<number, Broker>()
   #lastAnswered: Address | undefined
@@ -46,7 +47,7 @@ export class Cluster {
   }
 
   lane(options: ConnectionOptions): Lane {
-    return new Lane(this.access, options)
+    return new Lane(this.access, { ...options, broke: () => this.connectionFailures++ })
   }
 
   topic(name: string): Topic | undefined {

@@ -134,11 +134,7 @@ describe('weir run', () => {
   test("a job takes over another consumer's group at its offsets", async ({ scene, client }) => {
     await scene.createTopics(1)
     await client.write(scene.input, numbered(10))
-    await client.admin.setOffsets({
-      groupId: scene.name,
-      topic: scene.input,
-      partitions: [{ partition: 0, offset: '7' }],
-    })
+    await client.setOffset(scene.name, scene.input, 7)
     await scene.run({ kafka: { group: scene.name }, source: { start: { at: 'Latest' } } })
     expect(await client.values(scene.output)).toEqual(['7', '8', '9'])
   })

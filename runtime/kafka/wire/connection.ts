@@ -20,6 +20,8 @@ export interface ConnectionOptions {
   clientId: string
   /** If given, answers are read into its buffers, and whoever parses them gives them back. */
   pool?: BufferPool
+  /** Called if the connection ends in any other way than by `close`. */
+  broke?: () => void
 }
 
 interface Pending {
@@ -89,7 +91,8 @@ export class Connection {
   }
 
   close(): void {
-    this.#fail(unreachable(this.#broker, 'the connection was closed'))
+    this.#failure ??= unreachable(this.#broker, 'the connection was closed')
+    this.#fail(this.#failure)
   }
 
   async #prepare(step: () => Promise<void>): Promise<void> {
@@ -187,6 +190,7 @@ export class Connection {
   }
 
   #fail(fault: Fault): void {
+    if (!this.#failure) this.#options.broke?.()
     this.#failure ??= fault
     this.#socket.destroy()
     for (const pending of this.#pending.splice(0)) {

@@ -18,6 +18,7 @@ export class Client {
   readonly brokers: string[]
   readonly admin: Admin
   readonly producer: Producer
+  readonly #kafka
 
   static async connect(brokers: string[]) {
     const client = new Client(brokers)
@@ -27,7 +28,7 @@ export class Client {
 
   constructor(brokers: string[]) {
     this.brokers = brokers
-    const kafka = new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING })
+    const kafka = (this.#kafka = new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING }))
     this.admin = kafka.admin()
     this.producer = kafka.producer({
       createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
@@ -45,6 +46,35 @@ export class Client {
     for (let from = 0; from < messages.length; from += 2000) {
       await this.producer.send({ topic, messages: messages.slice(from, from + 2000) })
     }
+  }
+
+  /** Writes lines with librdkafka. */
+  async kcat(topic: string, input: string | Buffer, ...flags: string[]) {
+    await capture(['kcat', '-P', '-b', this.brokers.join(','), '-t', topic, ...flags], { input })
+  }
+
+  /** Opens a transaction with a producer of its own. */
+  async transaction(topic: string) {
+    const producer = this.#kafka.producer({
+      transactionalId: crypto.randomUUID(),
+      maxInFlightRequests: 1,
+      createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
+      retry: { retries: 20, initialRetryTime: 50 },
+    })
+    await producer.connect()
+    const transaction = await producer.transaction()
+    return {
+      write: (...values: string[]) => transaction.send({ topic, messages: values.map((value) => ({ value })) }),
+      end: (how: 'commit' | 'abort') => transaction[how]().finally(() => producer.disconnect()),
+    }
+  }
+
+  async endOffset(topic: string) {
+    return Number((await this.admin.fetchTopicOffsets(topic))[0].high)
+  }
+
+  async setOffset(groupId: string, topic: string, offset: number) {
+    await this.admin.setOffsets({ groupId, topic, partitions: [{ partition: 0, offset: String(offset) }] })
   }
 
   /** All that a topic holds now, by partition and offset. */

@@ -61,16 +61,21 @@ export class Scene {
   }
 }
 
-/** `scene` and `client` are on the shared broker. With other brokers, make a Scene from a Client of those. */
-export const test = base.extend<{ client: Client; scene: Scene }>({
-  // eslint-disable-next-line no-empty-pattern -- vitest reads a fixture's needs from this pattern
-  client: async ({}, use) => {
-    const client = await Client.connect(inject('brokers'))
-    await use(client)
-    await client.disconnect()
-  },
-  scene: async ({ client }, use) => {
-    await using scene = new Scene(client)
-    await use(scene)
-  },
-})
+/** Tests whose `scene` and `client` are on these brokers. */
+export const testOn = (brokers: () => string[]) =>
+  base.extend<{ client: Client; scene: Scene }>({
+    // eslint-disable-next-line no-empty-pattern -- vitest reads a fixture's needs from this pattern
+    client: async ({}, use) => {
+      const client = await Client.connect(brokers())
+      await use(client)
+      await client.disconnect()
+    },
+    scene: async ({ client }, use) => {
+      await using scene = new Scene(client)
+      await use(scene)
+    },
+  })
+
+export const test = testOn(() => inject('brokers'))
+
+export const DELIVERIES = ['AtLeastOnce', 'ExactlyOnce'] as const

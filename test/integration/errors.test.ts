@@ -1,0 +1,168 @@
+import { describe, expect } from 'vitest'
+import { headersOf, numbered, range, sortedNumbers } from './support/client.ts'
+import { DELIVERIES, test, type Scene } from './support/scene.ts'
+import { committedBy, inline } from './support/weir.ts'
+
+const SCHEMA = `const schema = { '~standard': { version: 1, vendor: 'test', validate: (value) =>
+  value.do ? { value } : { issues: [{ path: ['do'], message: 'is required' }] } } }`
+
+const EVERY_FAULT = inline(
+  `stream.json(schema).flatMap(function* (order) { yield order.do; if (order.do === 'half') throw new Error('half-way') })
+    .to((what) => job.params.topic + (what === 'nowhere' ? '.nowhere' : ''))
+    .map((what) => ({
+      throw() { throw new Error('thrown') },
+      reject: () => Promise.reject(new Error('rejected')),
+      nothing: () => undefined,
+      circle() { const circle = {}; circle.self = circle; return circle },
+      large: () => 'x'.repeat(2_000_000),
+    })[what]?.() ?? (what === 'nothing' ? undefined : what))`,
+  SCHEMA.replaceAll('\n', ''),
+)
+
+const FAULTS: [value: string | Buffer, error: RegExp][] = [
+  ['{"do":', /not valid JSON/],
+  [Buffer.from('{"do":"caf\xe9"}', 'latin1'), /not UTF-8/],
+  ['{}', /does not fit the schema: do: is required/],
+  ['{"do":"throw"}', /^thrown \(code.inline:\d+\)/],
+  ['{"do":"reject"}', /^rejected/],
+  ['{"do":"nothing"}', /output is undefined/],
+  ['{"do":"circle"}', /cannot be written as JSON/],
+  ['{"do":"large"}', /larger than max.message.bytes/],
+  ['{"do":"nowhere"}', /output topic .*nowhere does not exist/],
+  ['{"do":"half"}', /^half-way/],
+]
+
+async function writeFaults({ client, input }: Scene) {
+  const bad = FAULTS.map(([value]) => ({ key: 'k', value, headers: { trace: 't' } }))
+  await client.write(input, [{ value: '{"do":"first"}' }, ...bad, { value: '{"do":"last"}' }])
+}
+
+describe('errors in records', () => {
+  test.for(DELIVERIES)(
+    '%s: every kind of failure becomes a dead letter that holds the record',
+    async (delivery, { scene, client }) => {
+      await scene.createTopics(1)
+      await writeFaults(scene)
+      await scene.run({
+        delivery,
+        code: { ...EVERY_FAULT, params: { topic: scene.output } },
+        errors: { policy: 'DeadLetter' },
+      })
+      expect(await client.values(scene.output)).toEqual(['first', 'last'])
+      const letters = await client.readAtLeast(`${scene.group}.errors`, FAULTS.length)
+      const originals = (await client.read(scene.input)).slice(1, -1)
+      expect(letters.map(({ key, payload }) => [key, payload])).toEqual(
+        originals.map(({ key, payload }) => [key, payload]),
+      )
+      expect(letters.map(headersOf)).toEqual(
+        FAULTS.map(([, error], index) => ({
+          trace: 't',
+          'weir.job': `default/${scene.name}`,
+          'weir.source.topic': scene.input,
+          'weir.source.partition': '0',
+          'weir.source.offset': String(index + 1),
+          'weir.source.timestamp': String(originals[index].ts),
+          'weir.error': expect.stringMatching(error),
+        })),
+      )
+    },
+  )
+
+  test('Skip drops and counts them', async ({ scene, client }) => {
+    await scene.createTopics(1)
+    await writeFaults(scene)
+    const weir = await scene.start({
+      code: { ...EVERY_FAULT, params: { topic: scene.output } },
+      errors: { policy: 'Skip' },
+    })
+    await weir.until('the end', (status) => committedBy(status) === FAULTS.length + 2)
+    expect(await weir.metric('weir_skipped_records_total')).toBe(FAULTS.length)
+    expect(await client.values(scene.output)).toEqual(['first', 'last'])
+  })
+
+  test('with Halt, a bounded run finishes the other partitions and exits 1', async ({ scene, client }) => {
+    await scene.createTopics(2)
+    await client.write(scene.input, [
+      { value: '0', partition: 0 },
+      { value: 'bad', partition: 0 },
+      { value: '99', partition: 0 },
+    ])
+    await client.write(
+      scene.input,
+      range(9, 1).map((n) => ({ value: String(n), partition: 1 })),
+    )
+    const { stderr } = await scene.run({ code: inline('stream.json()') }, 1)
+    expect(stderr).toContain(`topic ${scene.input} partition 0 offset 1 failed`)
+    expect(sortedNumbers(await client.read(scene.output))).toEqual(range(10))
+    expect(await client.committed(scene.group, scene.input)).toEqual([1, 9])
+  })
+
+  test('errors.retries runs the code again, so many times', async ({ scene, client }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, [{ value: '3' }, { value: '4' }])
+    const code = inline(
+      'stream.json().map((n) => { if ((tries[n] = (tries[n] ?? 0) + 1) < n) throw new Error(); return n })',
+      'const tries = {}',
+    )
+    await scene.run({ code, errors: { retries: 2, policy: 'Skip' } })
+    expect(await client.values(scene.output)).toEqual(['3'])
+  })
+
+  test('a record too large for the output has a dead letter that fits', async ({ scene, client }) => {
+    await client.createTopic(scene.input, 1, { 'max.message.bytes': '5000000' })
+    await client.createTopic(scene.output, 1)
+    await client.write(scene.input, [{ value: 'x'.repeat(3_000_000) }, { value: 'small' }])
+    await scene.run({ errors: { policy: 'DeadLetter' } })
+    expect(await client.values(scene.output)).toEqual(['small'])
+    expect((await client.values(`${scene.group}.errors`)).map((value) => value!.length)).toEqual([3_000_000])
+  })
+
+  test('a partition that halted on a missing output topic goes on once that exists', async ({ scene, client }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, numbered(3))
+    const weir = await scene.start({ code: inline(`stream.to('${scene.name}.late')`) })
+    await weir.until('the halt', ({ halts }) => halts[0]?.message.includes(`${scene.name}.late does not exist`))
+    await client.createTopic(`${scene.name}.late`, 1)
+    await weir.until('recovery', (status) => status.halts.length === 0 && committedBy(status) === 3)
+    expect(await client.values(`${scene.name}.late`)).toEqual(['0', '1', '2'])
+  })
+
+  test('what the output topic would refuse is an error of that record', async ({ scene, client }) => {
+    await client.createTopic(scene.input, 1, { 'message.timestamp.after.max.ms': '999999999' })
+    await client.createTopic(scene.output, 1, { 'cleanup.policy': 'compact' })
+    const tomorrow = String(Date.now() + 86_400_000)
+    await client.write(scene.input, [
+      { value: 'no key' },
+      { key: 'k', value: 'early', timestamp: tomorrow },
+      { key: 'k', value: 'good' },
+    ])
+    await scene.run({ errors: { policy: 'Skip' } })
+    expect(await client.values(scene.output)).toEqual(['good'])
+  })
+
+  test.for([
+    ['AtLeastOnce', 'Halt'],
+    ['ExactlyOnce', 'DeadLetter'],
+  ])(
+    '%s: a record that kills the process is found and meets the policy %s',
+    async ([delivery, policy], { scene, client }) => {
+      await scene.createTopics(1)
+      await client.write(scene.input, numbered(20))
+      const code = inline("stream.json().map((n) => { if (n === 13) process.kill(process.pid, 'SIGKILL'); return n })")
+      const spec = { delivery, code, errors: { policy }, run: 'AvailableNow', kafka: { sessionTimeout: '2s' } }
+      const exits = []
+      let weir
+      do exits.push(await (weir = await scene.start(spec)).exited)
+      while (exits.at(-1) === 'SIGKILL' && exits.length < 8)
+      expect(exits, weir.stderr).toEqual([...Array(4).fill('SIGKILL'), policy === 'Halt' ? 1 : 0])
+      expect(weir.stderr).toContain('partition 0 offset 13 failed: the process died')
+      const values = sortedNumbers(await client.read(scene.output))
+      if (policy === 'Halt') expect([...new Set(values)]).toEqual(range(13))
+      else
+        expect([values, await client.values(`${scene.group}.errors`)]).toEqual([
+          range(20).filter((n) => n !== 13),
+          ['13'],
+        ])
+    },
+  )
+})

@@ -1,0 +1,128 @@
+import { describe, expect } from 'vitest'
+import { pollUntil } from '../support/progress.ts'
+import { numbered, range, sortedNumbers } from './support/client.ts'
+import { audit, FLAWLESS, SteadyLoad } from './support/load.ts'
+import { DELIVERIES, test } from './support/scene.ts'
+import { committedBy, inline, type Weir } from './support/weir.ts'
+
+async function evenShares(executors: Weir[], partitions: number) {
+  let shares: number[][] = []
+  await pollUntil('even shares', async () => {
+    const statuses = await Promise.all(executors.map((weir) => weir.until('its status', () => true)))
+    shares = statuses.map((status) => status.partitions.map(({ partition }) => partition))
+    return shares.every(({ length }) => length === partitions / executors.length)
+  })
+  return shares
+}
+
+describe('executors in a group', () => {
+  test.for(DELIVERIES)(
+    '%s: going 2, 6, 1, 4 under load loses and repeats nothing',
+    async (delivery, { scene, client }) => {
+      await scene.createTopics(12)
+      using load = new SteadyLoad(client.brokers, scene.input, 1000)
+      const executors: Weir[] = []
+      let kept = range(12)
+      for (const wanted of [2, 6, 1, 4]) {
+        while (executors.length < wanted)
+          executors.push(await scene.start({ delivery, kafka: { sessionTimeout: '30s' } }))
+        for (const code of await Promise.all(executors.splice(wanted).map((weir) => weir.stop()))) expect(code).toBe(0)
+        const [first] = await evenShares(executors, 12)
+        if (wanted === 6) expect(kept, 'an executor only gives partitions up').toEqual(expect.arrayContaining(first))
+        kept = first
+      }
+      const count = await load.finish()
+      expect(audit(await client.readAtLeast(scene.output, count), count)).toEqual(FLAWLESS)
+    },
+  )
+
+  test('partitions that stay are processed and committed while a rebalance waits', async ({ scene, client }) => {
+    await scene.createTopics(2)
+    const spec = { kafka: { sessionTimeout: '60s' } }
+    const [stays, frozen] = [await scene.start(spec), await scene.start(spec)]
+    const [[partition]] = await evenShares([stays, frozen], 2)
+    frozen.process.kill('SIGSTOP')
+    await scene.start(spec)
+    const state = async () => (await client.admin.describeGroups([scene.group])).groups[0].state
+    await pollUntil('the rebalance', async () => (await state()) === 'PreparingRebalance')
+    await client.write(scene.input, [{ value: 'meanwhile', partition }])
+    await stays.until('the commit', (status) => committedBy(status) === 1)
+    expect(await state()).toBe('PreparingRebalance')
+  })
+
+  test('code that blocks past the session timeout keeps its partitions, even through a rebalance', async ({
+    scene,
+    client,
+  }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, numbered(3))
+    const block =
+      "if (n === 1) { console.error('blocking'); for (const end = Date.now() + 8000; Date.now() < end; ) Atomics.wait(cell, 0, 0, 100) }"
+    const code = inline(
+      `stream.json().map((n) => { ${block} return n })`,
+      'const cell = new Int32Array(new SharedArrayBuffer(4))',
+    )
+    const spec = { code, kafka: { sessionTimeout: '3s', requestTimeout: '3s' } }
+    const weir = await scene.start(spec)
+    await pollUntil('the code to block', () => weir.stderr.includes('blocking'))
+    expect((await weir.get('/healthz')).status).toBe(200)
+    await scene.start(spec)
+    await weir.until('the commit', (status) => committedBy(status) === 3)
+    expect(await weir.metric('weir_redone_batches_total')).toBe(0)
+    expect(await client.values(scene.output)).toEqual(['0', '1', '2'])
+  })
+
+  test('past batch.timeout the executor names its record, gives its partitions up and exits 1', async ({
+    scene,
+    client,
+  }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, numbered(5))
+    const spec = { batch: { timeout: '1s' }, kafka: { sessionTimeout: '10m' } }
+    const stuck = await scene.start({
+      ...spec,
+      code: inline('stream.json().map((n) => { while (n === 3); return n })'),
+    })
+    expect(await stuck.exited).toBe(1)
+    expect(stuck.stderr).toContain(`topic ${scene.input} partition 0 offset 3 for longer than batch.timeout`)
+    await scene.run(spec)
+    expect([...new Set(sortedNumbers(await client.read(scene.output)))]).toEqual(range(5))
+  })
+
+  test.for(DELIVERIES)(
+    '%s: an executor that was frozen and lost its partitions commits nothing',
+    async (delivery, { scene, client }) => {
+      await scene.createTopics(1)
+      await client.write(scene.input, numbered(10))
+      const kafka = { sessionTimeout: '3s' }
+      const frozen = await scene.start({ delivery, kafka, batch: { interval: '5m' } })
+      await pollUntil(
+        'uncommitted output',
+        async () => (await client.read(scene.output, 'read_uncommitted')).length === 10,
+      )
+      frozen.process.kill('SIGSTOP')
+      await client.write(scene.input, numbered(10, 10))
+      const successor = await scene.start({ delivery, kafka })
+      // The frozen one's transaction would stay open for ten minutes, had the successor not fenced it.
+      await successor.until('the takeover', (status) => committedBy(status) === 20)
+      frozen.process.kill('SIGCONT')
+      await frozen.until('it to notice', ({ lastError, partitions }) => lastError && partitions.length === 0)
+      expect(await frozen.stop()).toBe(0)
+      expect(await client.committed(scene.group, scene.input)).toEqual([20])
+      expect((await client.read(scene.output, 'read_uncommitted')).length).toBeGreaterThanOrEqual(30)
+      const result = audit(await client.read(scene.output), 20)
+      expect(result).toEqual(delivery === 'ExactlyOnce' ? FLAWLESS : { ...FLAWLESS, repeated: result.repeated })
+    },
+  )
+
+  test('several executors of a bounded run all exit, once the whole input is done', async ({ scene, client }) => {
+    await scene.createTopics(6)
+    await client.write(scene.input, numbered(3000))
+    const code = inline(
+      'stream.json().map((n) => (Atomics.wait(cell, 0, 0, 1), n))',
+      'const cell = new Int32Array(new SharedArrayBuffer(4))',
+    )
+    await Promise.all([1, 2, 3].map(() => scene.run({ code })))
+    expect(audit(await client.read(scene.output), 3000)).toEqual(FLAWLESS)
+  })
+})

@@ -1,0 +1,156 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { pollUntil } from '../../support/progress.ts'
+import { audit, SteadyLoad } from './load.ts'
+import { API, is, type Interference } from './proxy.ts'
+import type { Scene } from './scene.ts'
+import { BROKER_IDS, GROUP_LOG, TRANSACTION_LOG, type ThreeBrokers } from './three-brokers.ts'
+import { inline, type Weir } from './weir.ts'
+
+const PARTITIONS = 6
+const RECORDS_A_SECOND = 500
+
+/** A small seeded generator, so that a schedule can be run again. */
+function seeded(seed: number) {
+  let state = seed >>> 0
+  return (below: number) => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0
+    return Math.floor((state / 2 ** 32) * below)
+  }
+}
+
+/** Three executors under steady load, and the faults that can be done to them. Each fault waits until it has bitten. */
+export class Chaos {
+  readonly #brokers: ThreeBrokers
+  readonly #scene: Scene
+  readonly #delivery: string
+  readonly #random: (below: number) => number
+  readonly #executors: Weir[] = []
+
+  constructor(brokers: ThreeBrokers, scene: Scene, delivery: string, seed: number) {
+    this.#brokers = brokers
+    this.#scene = scene
+    this.#delivery = delivery
+    this.#random = seeded(seed)
+  }
+
+  readonly faults: Record<string, () => Promise<unknown>> = {
+    'executor killed': async () => {
+      await this.#takeExecutor().stop('SIGKILL')
+      await this.#addExecutor()
+    },
+    'executor frozen': async () => {
+      const weir = this.#executors[this.#random(3)]
+      const redone = await weir.metric('weir_redone_batches_total')
+      weir.process.kill('SIGSTOP')
+      const others = this.#executors.filter((each) => each !== weir)
+      await pollUntil('the others to take over', async () => (await this.#owned(others)) === PARTITIONS)
+      weir.process.kill('SIGCONT')
+      await pollUntil('it to notice', async () => (await weir.metric('weir_redone_batches_total')) > redone)
+    },
+    'executor drained': async () => {
+      const weir = this.#takeExecutor()
+      const code = await weir.stop()
+      if (code !== 0) throw new Error(`A drain ended with ${code}.\n${weir.stderr}`)
+      await this.#addExecutor()
+    },
+    'broker killed': async () => {
+      const { input, output } = this.#scene
+      const broker = this.#brokers.kafka.broker(BROKER_IDS[this.#random(3)])
+      await broker.kill()
+      await this.#progress()
+      await broker.start()
+      await this.#brokers.inSync([input, output, GROUP_LOG, ...(this.#exactlyOnce ? [TRANSACTION_LOG] : [])])
+    },
+    'input leader moved': () => this.#brokers.moveLeaderOn(this.#scene.input, this.#random(PARTITIONS)),
+    'output leader moved': () => this.#brokers.moveLeaderOn(this.#scene.output, this.#random(PARTITIONS)),
+    'coordinators moved': async () => {
+      await this.#brokers.moveLeaderOn(GROUP_LOG)
+      if (this.#exactlyOnce) await this.#brokers.moveLeaderOn(TRANSACTION_LOG)
+    },
+    'connections cut': async () => {
+      for (const socket of this.#brokers.proxy.openConnections(/^weir/)) socket.resetAndDestroy()
+    },
+    'write cut once stored': () => this.#cut([API.Produce], 'after'),
+    'commit cut once stored': () =>
+      this.#cut(this.#exactlyOnce ? [API.EndTxn, API.TxnOffsetCommit] : [API.OffsetCommit], 'after'),
+    'fetch cut midway': () => this.#cut([API.Fetch], 'midway'),
+  }
+
+  /** Runs so many faults, each kind as often as the others, in an order that the seed decides. */
+  async run(faultCount: number, report: (line: string) => void = () => undefined) {
+    const { client, input, output } = this.#scene
+    await this.#scene.createTopics(PARTITIONS)
+    using load = new SteadyLoad(client.brokers, input, RECORDS_A_SECOND)
+    for (let count = 0; count < 3; count++) await this.#addExecutor()
+    const deck: string[] = []
+    for (let done = 1; done <= faultCount; done++) {
+      await this.#steady()
+      if (deck.length === 0) deck.push(...Object.keys(this.faults))
+      const [name] = deck.splice(this.#random(deck.length), 1)
+      report(`${done}/${faultCount}: ${name}`)
+      // Faults are to land anywhere in a batch, and not always just after a commit.
+      await sleep(this.#random(500))
+      await this.faults[name]()
+    }
+    await this.#steady()
+    const records = await load.finish()
+    await pollUntil('the end of the input', async () => (await this.#committed()) === records)
+    const written = (await client.read(output, 'read_uncommitted')).length
+    await pollUntil('the last markers', async () => new Set(await client.values(output)).size >= records, 20).catch(
+      () => undefined,
+    )
+    return { records, written, audit: audit(await client.read(output), records) }
+  }
+
+  get #exactlyOnce() {
+    return this.#delivery === 'ExactlyOnce'
+  }
+
+  #cut(apis: number[], cut: Interference['cut']) {
+    const api = apis[this.#random(apis.length)]
+    return this.#brokers.proxy.once((exchange) => is(exchange, api) && { cut })
+  }
+
+  #takeExecutor() {
+    return this.#executors.splice(this.#random(3), 1)[0]
+  }
+
+  async #addExecutor() {
+    const kafka = { sessionTimeout: '4s', requestTimeout: '10s' }
+    const spec = { delivery: this.#delivery, kafka, batch: { interval: '500ms' }, code: inline('stream.json()') }
+    this.#executors.push(await this.#scene.start(spec))
+  }
+
+  /** An executor that has ended by itself fails the test here. */
+  #statuses(executors = this.#executors) {
+    return Promise.all(executors.map((weir) => weir.until('its status', () => true)))
+  }
+
+  async #owned(executors: Weir[]) {
+    return (await this.#statuses(executors)).flatMap(({ partitions }) => partitions).length
+  }
+
+  async #committed() {
+    const partitions = (await this.#statuses()).flatMap((status) => status.partitions)
+    return partitions.length === PARTITIONS ? partitions.reduce((sum, { committed }) => sum + committed, 0) : NaN
+  }
+
+  async #progress() {
+    let first = NaN
+    await pollUntil('progress', async () => {
+      const committed = await this.#committed()
+      if (Number.isNaN(first)) first = committed
+      return committed > first
+    }).catch(async (cause: unknown) => {
+      const logs = this.#executors.map(({ stderr }) => stderr.slice(-2000))
+      throw new Error(`No progress.\n${JSON.stringify(await this.#statuses())}\n${logs.join('\n')}`, { cause })
+    })
+  }
+
+  async #steady() {
+    await pollUntil('even shares', async () =>
+      (await this.#statuses()).every(({ partitions }) => partitions.length === 2),
+    )
+    await this.#progress()
+  }
+}
