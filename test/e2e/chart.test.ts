@@ -61,7 +61,6 @@ test('jobs and the CRD survive an upgrade, the loss of the leader, and an uninst
   expect(await leader()).not.toContain(name)
 
   await uninstallChart()
-  await eventually(async () => expect(await operatorPods()).toEqual([]))
   await remove(NAMESPACES, { name: doomed.namespace })
   await write(job.input, ['b'])
   await topicHolds(job.output, ['a', 'b'])

@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest'
 import { CONFIG_MAPS, DEPLOYMENTS, pathOf, PODS } from '../../operator/kube/objects.ts'
 import { ROOT } from '../support/commands.ts'
 import type { Treatment } from './support/api-proxy.ts'
-import { api, create, eventually, kubectl, operatorPods, remove, uninstallChart } from './support/cluster.ts'
+import { api, create, eventually, kubectl, remove, uninstallChart } from './support/cluster.ts'
 import { configMap, TestJob } from './support/jobs.ts'
 import { installFor, startOperator } from './support/local-operator.ts'
 import { TcpRelay } from './support/tcp-relay.ts'
@@ -18,44 +18,46 @@ const times = <T>(count: number, make: (index: number) => Promise<T>) =>
 beforeAll(async () => {
   await uninstallChart()
   await kubectl('apply', '-f', join(ROOT, 'crds'))
-  await eventually(async () => expect(await operatorPods()).toEqual([]))
 })
 
 describe.concurrent('the operator', () => {
-  test.for<Treatment>(['stall', 'reset', 'throttle', 'expire'])(
-    'converges when its watches %s while jobs change',
-    async (treatment, context) => {
-      const installation = await installFor(context, treatment)
-      const { proxy, page } = await startOperator(context, installation, '--watch-period=2s')
-      const [edited, replaced, added] = ['edited', 'replaced', 'added'].map(
-        (name) => new TestJob(installation.home, name),
-      )
-      await Promise.all([edited.create(IDLE), replaced.create(IDLE)])
-      await Promise.all([edited.reaches('ScaledToZero'), replaced.reaches('ScaledToZero')])
+  test.for<[Treatment, RegExp]>([
+    ['stall', /aborted|timed out/],
+    ['reset', /socket hang up|ECONNRESET/],
+    ['throttle', /Too many requests/],
+    ['expire', /too old resource version/],
+  ])('converges when its watches %s while jobs change', async ([treatment, symptom], context) => {
+    const installation = await installFor(context, treatment)
+    const { proxy, page, log } = await startOperator(context, installation, '--watch-period=2s')
+    const [edited, replaced, added] = ['edited', 'replaced', 'added'].map(
+      (name) => new TestJob(installation.home, name),
+    )
+    await Promise.all([edited.create(IDLE), replaced.create(IDLE)])
+    await Promise.all([edited.reaches('ScaledToZero'), replaced.reaches('ScaledToZero')])
 
-      const since = proxy.exchanges.length
-      const reads = (path: string) => !path.includes('/leases')
-      proxy.treat(({ method, url }) => (method === 'GET' && reads(url.pathname) ? treatment : 'pass'))
-      await edited.edit({ suspend: true })
-      await replaced.delete()
-      const { uid } = (await replaced.create({ suspend: true })).metadata
-      await added.create(IDLE)
-      await eventually(async () => expect(await page('readyz')).toMatch(/stale watch: .*streamingjobs/))
-      expect((await added.read()).status.conditions).toBeUndefined()
+    const since = proxy.exchanges.length
+    const reads = (path: string) => !path.includes('/leases')
+    proxy.treat(({ method, url }) => (method === 'GET' && reads(url.pathname) ? treatment : 'pass'))
+    await edited.edit({ suspend: true })
+    await replaced.delete()
+    const { uid } = (await replaced.create({ suspend: true })).metadata
+    await added.create(IDLE)
+    await eventually(async () => expect(await page('readyz')).toMatch(/stale watch: .*streamingjobs/))
+    await eventually(() => expect(log()).toMatch(symptom))
+    expect((await added.read()).status.conditions).toBeUndefined()
 
-      // Waits double from 250 ms, so the number of tries grows with the logarithm of the time.
-      const tries = proxy.exchanges.slice(since).filter(({ url }) => url.pathname.endsWith('/streamingjobs'))
-      const seconds = (Date.now() - tries[0].at) / 1000
-      expect(tries.length).toBeLessThanOrEqual(Math.log2(seconds + 1) + seconds / 10 + 5)
+    // Waits double from 250 ms, so the number of tries grows with the logarithm of the time.
+    const tries = proxy.exchanges.slice(since).filter(({ url }) => url.pathname.endsWith('/streamingjobs'))
+    const seconds = (Date.now() - tries[0].at) / 1000
+    expect(tries.length).toBeLessThanOrEqual(Math.log2(seconds + 1) + seconds / 10 + 5)
 
-      proxy.treat(() => 'pass')
-      await Promise.all([edited.reaches('Suspended'), replaced.reaches('Suspended'), added.reaches('ScaledToZero')])
-      await eventually(async () =>
-        expect((await replaced.deployment()).metadata.ownerReferences).toMatchObject([{ uid }]),
-      )
-      await eventually(async () => expect(await page('readyz')).toBe('ok\n'))
-    },
-  )
+    proxy.treat(() => 'pass')
+    await Promise.all([edited.reaches('Suspended'), replaced.reaches('Suspended'), added.reaches('ScaledToZero')])
+    await eventually(async () =>
+      expect((await replaced.deployment()).metadata.ownerReferences).toMatchObject([{ uid }]),
+    )
+    await eventually(async () => expect(await page('readyz')).toBe('ok\n'))
+  })
 
   test('writes nothing for idle, failing and suspended jobs, or when a manifest is applied again', async (context) => {
     const installation = await installFor(context, 'idle')
@@ -119,7 +121,7 @@ describe.concurrent('the operator', () => {
 
   test('is replaced by its standby when it is killed, and leaves when it is cut off', async (context) => {
     const installation = await installFor(context, 'leader')
-    const start = () => startOperator(context, installation, '--lease-duration=9s')
+    const start = () => startOperator(context, installation)
     const [first, second] = [await start(), await start()]
     const job = new TestJob(installation.home, 'job')
     await job.create(IDLE)

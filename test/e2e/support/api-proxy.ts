@@ -17,7 +17,8 @@ export interface Exchange {
 
 /**
  * What happens to a request. `stall` never answers, `reset` cuts the connection, and `throttle` answers 429. `expire`
- * has the real server asked for changes since a version that it has long forgotten, which it answers with 410.
+ * has the real server asked for changes since a version that it has long forgotten, which it answers with 410. It
+ * also resets lists, so that the operator stays in the dark until the fault ends.
  */
 export type Treatment = 'pass' | 'stall' | 'reset' | 'throttle' | 'expire'
 
@@ -52,8 +53,9 @@ export async function startApiProxy(certificate: KeyPair) {
     exchanges.push(exchange)
     const treatment = treatmentOf(exchange)
     if (treatment === 'expire') url.searchParams.set('resourceVersion', '1')
-    if (treatment === 'reset') incoming.socket.destroy()
-    else if (treatment === 'throttle') response.writeHead((exchange.code = 429), { 'retry-after': '1' }).end()
+    if (treatment === 'reset' || (treatment === 'expire' && !isWatch)) incoming.socket.destroy()
+    else if (treatment === 'throttle')
+      response.writeHead((exchange.code = 429), { 'retry-after': '1' }).end('Too many requests')
     else if (treatment !== 'stall') forward(incoming, response, exchange, url.pathname + url.search)
   })
   await once(server.listen(0, '127.0.0.1'), 'listening')

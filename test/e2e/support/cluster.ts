@@ -1,7 +1,7 @@
 // Tests act through kubectl and helm, as users do. They look through one shared connection, which costs far less.
 import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
-import { vi } from 'vitest'
+import { expect, vi } from 'vitest'
 import { KubeClient } from '../../../operator/kube/client.ts'
 import { kubeconfigEndpoint } from '../../../operator/kube/endpoint.ts'
 import { pathOf, type Named, type Resource } from '../../../operator/kube/objects.ts'
@@ -57,7 +57,12 @@ export async function installChart(values: Record<string, string> = {}) {
   await kubectl('rollout', 'status', 'deployment/weir-operator', `--namespace=${OPERATOR_NAMESPACE}`, '--timeout=2m')
 }
 
-export const uninstallChart = () => helm('uninstall', 'weir', `--namespace=${OPERATOR_NAMESPACE}`, '--ignore-not-found')
+export async function uninstallChart() {
+  await helm('uninstall', 'weir', `--namespace=${OPERATOR_NAMESPACE}`, '--ignore-not-found')
+  await eventually(async () => expect(await operatorPods()).toEqual([]))
+  // The operator loses its rights before it can release the Lease, which the next one would have to wait out.
+  await kubectl('delete', 'lease', 'weir-operator', `--namespace=${OPERATOR_NAMESPACE}`, '--ignore-not-found')
+}
 
 export const operatorPods = () =>
   list({ apiVersion: 'v1', plural: 'pods' }, OPERATOR_NAMESPACE, 'app.kubernetes.io/name=weir-operator')
