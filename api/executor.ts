@@ -26,6 +26,9 @@ export type ProblemReason =
   | 'StoreUnreachable'
   | 'StoreCorrupt'
   | 'FormatTooNew'
+  | 'CheckpointInvalid'
+  | 'NoOffsets'
+  | 'ResetRefused'
   | 'SinkUnavailable'
   | 'RecordFailed'
   | 'LimitExceeded'
@@ -56,6 +59,25 @@ export interface Halt extends Problem {
   offset: number
 }
 
+/** Records that were gone before they were read, and that `retention.onDataLoss: Skip` has passed over. */
+export interface Loss {
+  topic: string
+  partition: number
+  /** At least this many. */
+  count: number
+  message: string
+}
+
+export interface Reset {
+  /** The number of the checkpoint that it began. */
+  checkpoint: number
+  time: string
+  reason: 'CodeChanged' | 'Requested'
+  /** The `offsets.reset.id` that was applied. */
+  id?: string
+  message: string
+}
+
 /** The body of `GET /status`, and the termination message of an executor that exits. */
 export interface ExecutorStatus {
   /** `Starting` lasts until the executor has joined its group. `Failed` means that its code did not load. */
@@ -63,6 +85,10 @@ export interface ExecutorStatus {
   /** Empty in a termination message, which holds only 4 KiB. */
   partitions: PartitionStatus[]
   halts: Halt[]
+  /** The latest loss of each partition since this executor started. One that halted is among the halts instead. */
+  losses?: Loss[]
+  /** The last reset of the job, whichever executor made it. */
+  lastReset?: Reset
   /** What the executor is waiting on now. Each goes by itself once its cause is mended. */
   problems: Problem[]
   /** Why the executor exited, or the last fault that it recovered from. */

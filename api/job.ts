@@ -53,7 +53,10 @@ export function errorTopicOf(job: Job): string | undefined {
 }
 
 /** Every Secret that the executors read. */
-export function secretNamesOf({ kafka, sink }: JobSpec): string[] {
+export function secretNamesOf({ kafka, sink, offsets }: JobSpec): string[] {
   const names = [kafka, sink.kafka?.cluster].flatMap((cluster) => [cluster?.tls?.secretName, cluster?.sasl?.secretName])
-  return [...new Set(names.filter((name) => name !== undefined))]
+  return [...new Set([...names, offsets.redis?.secretName].filter((name) => name !== undefined))]
 }
+
+/** The compacted topic of one partition that tells whether a job has run, and under which code. */
+export const checkpointTopicOf = (job: Job): string => `${groupOf(job)}.weir-checkpoint`

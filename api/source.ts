@@ -1,6 +1,7 @@
 import { RE2JS } from 're2js'
 import * as z from 'zod'
 import { topicName } from './names.ts'
+import { placeDetails, withPlaceRules } from './place.ts'
 import { oneOf, withRules } from './rules.ts'
 
 function compiles(pattern: string): boolean {
@@ -19,12 +20,17 @@ const topicPattern = withRules(z.string().min(1).max(512), {
   message: 'must be a regular expression in RE2 syntax',
 })
 
-const start = z.strictObject({
-  at: z
-    .enum(['Earliest', 'Latest'])
-    .default('Earliest')
-    .describe('Earliest reads all that the topics hold; Latest reads only what arrives from now on.'),
-})
+const start = withPlaceRules(
+  z.strictObject({
+    at: z
+      .enum(['Earliest', 'Latest', 'Timestamp', 'Offsets', 'None'])
+      .default('Earliest')
+      .describe(
+        'Offsets reads unlisted partitions from their beginning. None refuses to start without stored offsets.',
+      ),
+    ...placeDetails,
+  }),
+)
 
 export const source = withRules(
   z.strictObject({

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { codeVersionOf } from './code-version.ts'
 import { parseJob, type Job } from './job.ts'
 import { sourceMatcher } from './source-topics.ts'
 import { milliseconds } from './units.ts'
@@ -22,6 +23,14 @@ describe('a spec', () => {
     [{ source: {} }, 'source'],
     [{ source: { topics: ['a b'] } }, 'source.topics[0]'],
     [{ source: { topicPattern: '(' } }, 'source.topicPattern'],
+    [{ source: { ...base.source, start: { at: 'Timestamp' } } }, 'source.start.timestamp'],
+    [
+      { source: { ...base.source, start: { at: 'Timestamp', timestamp: '2026-02-30T00:00:00Z' } } },
+      'source.start.timestamp',
+    ],
+    [{ offsets: { reset: { id: '1', at: 'Latest', offsets: {} } } }, 'offsets.reset.offsets'],
+    [{ offsets: { kafka: {}, files: { path: '/offsets' } } }, 'offsets'],
+    [{ source: { topics: ['a', 'b'] }, offsets: { redis: { url: 'redis://redis', key: 'k' } } }, 'offsets.redis.key'],
     [{ batch: { interval: '0s' } }, 'batch.interval'],
     [{ code: { inline: 'a', configMap: { name: 'a', key: 'a' } } }, 'code'],
     [{ sink: { kafka: { topic: 'in' } } }, 'sink.kafka.topic'],
@@ -34,6 +43,17 @@ describe('a spec', () => {
   ] as const)('with %j is refused, naming %s', ([changes, field]) => {
     const result = parse(changes)
     expect(result.valid || result.faults.map((fault) => fault.split(': ')[0])).toEqual([`spec.${field}`])
+  })
+
+  test("a code version follows the code's text, and neither params nor the release", () => {
+    const versionOf = (code?: object) => codeVersionOf((parse({ code }) as { job: Job }).job.spec)
+    const codes = [
+      undefined,
+      { inline: 'abc' },
+      { inline: 'abc', params: { a: 'b' } },
+      { inline: 'abc', version: 'v1' },
+    ]
+    expect(codes.map(versionOf)).toEqual(['none', 'ba7816bf8f01', 'ba7816bf8f01', 'v1'])
   })
 
   test('durations add up their parts', () => {

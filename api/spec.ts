@@ -2,6 +2,7 @@ import * as z from 'zod'
 import { code } from './code.ts'
 import { errors } from './errors.ts'
 import { kafka } from './kafka.ts'
+import { offsets, retention } from './offsets.ts'
 import { pod } from './pod.ts'
 import { duration, withRules, type Rule } from './rules.ts'
 import { sink } from './sink.ts'
@@ -37,6 +38,10 @@ const fields = z.strictObject({
   kafka: kafka.describe('The cluster that the job reads from.'),
   source: source.describe('What the job reads.'),
   batch: batch.prefault({}).describe('The rhythm of commits.'),
+  offsets: offsets
+    .prefault({})
+    .describe("Where the job's position is kept. It is always mirrored to the consumer group."),
+  retention: retention.prefault({}).describe('What to do about records that age out before they are read.'),
   code: code.optional().describe('What the job does with each record. With no code, records are copied.'),
   sink: sink.describe('Where the results go.'),
   errors: errors.prefault({}).describe('What happens to a record that cannot be processed.'),
@@ -80,6 +85,12 @@ export const spec = withRules(
     holds: ({ source, errors }) => !errors.topic || !source.topics?.includes(errors.topic),
     field: 'errors.topic',
     message: 'is also a source topic, so the job would read its own dead letters without end',
+  },
+  {
+    cel: "!has(self.offsets.redis) || self.offsets.redis.key.contains('{topic}') || (has(self.source.topics) && size(self.source.topics) == 1)",
+    holds: ({ source, offsets: { redis } }) => !redis || redis.key.includes('{topic}') || source.topics?.length === 1,
+    field: 'offsets.redis.key',
+    message: 'must hold {topic} unless the job reads exactly one topic',
   },
   exactlyOnceNeeds(
     'has(self.sink.kafka)',

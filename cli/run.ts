@@ -19,6 +19,7 @@ export async function run(path: string, flags: RunFlags): Promise<number> {
       job: file.job,
       code: chooseCode(path, file, flags),
       secrets: { documents: file.secrets },
+      deployedAt: performance.timeOrigin,
       port: flags.port,
     }
   } catch (error) {

@@ -1,5 +1,5 @@
 // The executor in a pod. The operator has mounted its job, and the Secrets that the job names.
-import { readFileSync } from 'node:fs'
+import { readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { CODE_FILE, EXECUTOR_PORT, JOB_DIRECTORY, JOB_FILE, SECRETS_DIRECTORY } from '../api/executor.ts'
 import { parseJob } from '../api/job.ts'
@@ -19,6 +19,7 @@ process.exit(
     job: parsed.job,
     code: codeSourceOf(parsed.job.spec, () => read(CODE_FILE)),
     secrets: { directory: SECRETS_DIRECTORY },
+    deployedAt: statSync(join(JOB_DIRECTORY, JOB_FILE)).mtimeMs,
     port: EXECUTOR_PORT,
     terminationLog: '/dev/termination-log',
   }),

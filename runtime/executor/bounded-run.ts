@@ -1,8 +1,7 @@
 import type { Cluster } from '../kafka/cluster.ts'
 import { LATEST, listOffsets } from '../kafka/list-offsets.ts'
 import { keyOf, type TopicPartition } from '../kafka/partitions.ts'
-import { parseNote } from '../offsets/commit-note.ts'
-import type { GroupOffsets } from '../offsets/group-offsets.ts'
+import type { KafkaStore } from '../offsets/kafka-store.ts'
 import type { OwnedPartition } from './owned-partition.ts'
 
 /** The ends that an `AvailableNow` run works up to. */
@@ -25,23 +24,24 @@ export class BoundedRun {
   }
 
   isDone(owned: OwnedPartition): boolean {
-    return owned.halt !== undefined || owned.offset >= this.endOf(owned)
+    const end = this.endOf(owned)
+    // A position past the end may be past the log itself, which only the broker's answer to a fetch can tell.
+    return (
+      owned.halt !== undefined ||
+      owned.offset === end ||
+      (owned.offset > end && (!owned.feed || owned.feed.lastStableOffset >= 0))
+    )
   }
 
   /**
    * Judges by the group's commits, and not by this executor's share: a partition on its way between two executors is
    * in the share of neither.
    */
-  async outcome(offsets: GroupOffsets, owned: OwnedPartition[]): Promise<'finished' | 'halted' | 'unfinished'> {
-    const committed = this.#partitions.length > 0 ? await offsets.read(this.#partitions) : new Map<string, never>()
-    const mine = new Set(owned.map(keyOf))
-    let outcome: 'finished' | 'halted' = 'finished'
-    for (const partition of this.#partitions) {
+  async isComplete(offsets: KafkaStore, checkpoint: number): Promise<boolean> {
+    const committed = await offsets.read(this.#partitions)
+    return this.#partitions.every((partition) => {
       const entry = committed.get(keyOf(partition))
-      if (entry && entry.offset >= this.endOf(partition)) continue
-      if (!entry || !(mine.has(keyOf(partition)) || parseNote(entry.metadata).halted)) return 'unfinished'
-      outcome = 'halted'
-    }
-    return outcome
+      return entry?.checkpoint === checkpoint && entry.offset >= this.endOf(partition)
+    })
   }
 }

@@ -1,6 +1,6 @@
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { formatNote, parseNote, type CommitNote } from '../offsets/commit-note.ts'
+import { formatNote, parseNote, type CommitNote } from '../../api/commit-note.ts'
 import { CrashHunt } from './crash-hunt.ts'
 
 const hunter = (process: string, code = 'c') => ({ process, code, budget: Infinity })

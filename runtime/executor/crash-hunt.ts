@@ -1,4 +1,4 @@
-import type { CommitNote, Suspect } from '../offsets/commit-note.ts'
+import type { CommitNote, Suspect } from '../../api/commit-note.ts'
 
 const STARTS_BEFORE_HUNT = 2
 /** One death can be chance, and under `Skip` a false verdict would drop a good record. */

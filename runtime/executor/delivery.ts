@@ -1,9 +1,11 @@
 import type { Producer } from '../kafka/produce/producer.ts'
 import type { TransactionSession } from '../kafka/produce/session.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
-import type { Committed, GroupOffsets } from '../offsets/group-offsets.ts'
+import type { GroupOffsets } from '../offsets/group-offsets.ts'
+import { toCommitted, type GroupPosition, type KafkaStore } from '../offsets/kafka-store.ts'
+import type { Ledger } from '../offsets/ledger.ts'
 import type { Sink } from '../sinks/sink.ts'
-import { Redo } from '../support/fault.ts'
+import { Fault, Redo } from '../support/fault.ts'
 import type { Problems } from '../support/problems.ts'
 import { abortable } from '../support/waiting.ts'
 import type { Member } from './member.ts'
@@ -15,6 +17,8 @@ export interface DeliveryParts {
   /** The producer for the job's own cluster, and then any other. */
   producers: [SharedProducer, ...SharedProducer[]]
   offsets: GroupOffsets
+  groupStore: KafkaStore
+  ledger: Ledger
   member: Member
   subscription: Subscription
   problems: Problems
@@ -43,7 +47,7 @@ export class Delivery {
   }
 
   /** No record may be processed meanwhile. Throws `Redo` if the batch cannot be finished. */
-  async commit(entries: Committed[], signal: AbortSignal): Promise<void> {
+  async commit(entries: GroupPosition[], unchanged: GroupPosition[], signal: AbortSignal): Promise<void> {
     const { sink, producers, exactlyOnce } = this.#parts
     await sink.flush(signal)
     for (const { active } of producers) await active?.flush(signal)
@@ -52,6 +56,8 @@ export class Delivery {
       await this.#commitTransaction(home.use(), entries, signal)
     else if (entries.length > 0) await this.#commitOffsets(entries, signal)
     for (const producer of producers) producer.committed()
+    // Last, so that only what the group has accepted from a member gets there.
+    await this.#parts.ledger.store(entries, unchanged, signal)
   }
 
   async abandon(signal: AbortSignal): Promise<void> {
@@ -59,14 +65,17 @@ export class Delivery {
   }
 
   /** A try that meets a rebalance is repeated in the next generation: revoked partitions stay ours until released. */
-  #commitOffsets(entries: Committed[], signal: AbortSignal): Promise<void> {
-    const { problems, member, offsets } = this.#parts
-    return problems.retry(signal, () =>
-      member.act((generation) => offsets.commit(entries.filter(this.#exists), generation)),
-    )
+  #commitOffsets(entries: GroupPosition[], signal: AbortSignal): Promise<void> {
+    const { problems, groupStore } = this.#parts
+    return problems.retry(signal, async () => {
+      if (await groupStore.write(entries.filter(this.#exists))) return
+      throw new Fault('GroupUnavailable', 'The commit waits for the group to finish its rebalance.', {
+        transient: true,
+      })
+    })
   }
 
-  async #commitTransaction(producer: Producer, entries: Committed[], signal: AbortSignal): Promise<void> {
+  async #commitTransaction(producer: Producer, entries: GroupPosition[], signal: AbortSignal): Promise<void> {
     const { member, offsets } = this.#parts
     const transaction = producer.transaction as TransactionSession
     const identity = await abortable(producer.identify(), signal)
@@ -75,11 +84,13 @@ export class Delivery {
       // Leaving its offsets out would commit output whose input is read again, should the topic be there after all.
       const gone = entries.find((entry) => !this.#exists(entry))
       if (gone) throw new Redo({ reason: 'TopicMissing', message: `Topic ${gone.topic} was deleted.` })
-      await member.act((generation) => offsets.commitIn(transaction.transactionalId, identity, entries, generation))
+      await member.act((generation) =>
+        offsets.commitIn(transaction.transactionalId, identity, entries.map(toCommitted), generation),
+      )
     })
     await transaction.commit(identity, signal)
   }
 
   /** Brokers refuse offsets of a deleted topic, which must not hold up the others. */
-  readonly #exists = ({ topic }: Committed): boolean => this.#parts.subscription.topics.has(topic)
+  readonly #exists = ({ topic }: GroupPosition): boolean => this.#parts.subscription.topics.has(topic)
 }

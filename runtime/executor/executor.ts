@@ -1,14 +1,19 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Problem } from '../../api/executor.ts'
+import type { GroupPosition } from '../offsets/kafka-store.ts'
 import { Redo } from '../support/fault.ts'
 import { backoff, isAbort, sleep } from '../support/waiting.ts'
 import type { Parts } from './assemble.ts'
+import type { BoundedRun } from './bounded-run.ts'
+import { Copier } from './copier.ts'
 import type { OwnedPartition } from './owned-partition.ts'
 import type { Preparation } from './preparation.ts'
 import type { Turn } from './scheduler.ts'
 
 /** How often an executor that has done its share of a bounded run looks whether the others have. */
 const BOUNDED_POLL = 200
+/** How long a drain tries what is good to have, and no record depends on. */
+const BRIEF = 3000
 
 export type Outcome = 'finished' | 'halted' | 'stopped'
 
@@ -19,6 +24,7 @@ export type Outcome = 'finished' | 'halted' | 'stopped'
 export class Executor {
   readonly #parts: Parts
   readonly #preparation: Preparation
+  readonly #copier: Copier
   readonly #stop: AbortSignal
   /** Ends what must not outlast the drain: commits. */
   readonly #deadline: AbortSignal
@@ -31,6 +37,7 @@ export class Executor {
   constructor(parts: Parts, preparation: Preparation, stop: AbortSignal, deadline: AbortSignal) {
     this.#parts = parts
     this.#preparation = preparation
+    this.#copier = new Copier(parts.ledger, parts.problems)
     this.#stop = stop
     this.#deadline = deadline
     this.#working = AbortSignal.any([stop, parts.member.tenure])
@@ -58,9 +65,10 @@ export class Executor {
     ownership.close()
     const atStake = ownership.partitions.some(({ hasMoved }) => hasMoved)
     // With only notes to write, brokers that are down are not worth the whole drain.
-    const signal = atStake ? this.#committing : AbortSignal.any([this.#committing, AbortSignal.timeout(3000)])
+    const signal = atStake ? this.#committing : AbortSignal.any([this.#committing, AbortSignal.timeout(BRIEF)])
     try {
       await this.#commit(ownership.partitions, signal)
+      await this.#copier.drained(ownership.partitions, AbortSignal.any([signal, AbortSignal.timeout(BRIEF)]))
       return true
     } catch (error) {
       if (error instanceof Redo) this.#report(error.problem)
@@ -76,25 +84,38 @@ export class Executor {
     member.tenure.throwIfAborted()
     await this.#followGroup()
     if (this.#uncommitted && performance.now() >= this.#commitAt) await this.#commit()
+    if (performance.now() >= this.#copier.dueAt) await this.#copier.refresh(ownership.partitions, this.#working)
     const worked = this.#preparation.ready && (await scheduler.work(ownership.partitions, this.#turn()))
     this.#uncommitted ||= worked
     delivery.dispatch()
     if (worked) return nextTurn(undefined)
 
-    const { bounded } = this.#preparation
-    if (
-      bounded &&
-      this.#preparation.ready &&
+    if (this.#hasDoneItsShare()) return this.#awaitOthers()
+    await bell.wait(Math.min(this.#uncommitted ? this.#commitAt : Infinity, this.#copier.dueAt) - performance.now())
+    return undefined
+  }
+
+  #hasDoneItsShare(): boolean {
+    const { bounded, ready } = this.#preparation
+    const { member, ownership } = this.#parts
+    return (
+      !!bounded &&
+      ready &&
       member.hasJoined &&
+      ownership.settled &&
       ownership.partitions.every((owned) => bounded.isDone(owned))
-    ) {
-      if (this.#uncommitted) await this.#commit()
-      const outcome = await this.#parts.problems.retry(this.#working, () =>
-        bounded.outcome(this.#parts.offsets, ownership.partitions),
-      )
-      if (outcome !== 'unfinished' && ownership.settled) return outcome
-      await bell.wait(BOUNDED_POLL)
-    } else await bell.wait(this.#uncommitted ? this.#commitAt - performance.now() : Infinity)
+    )
+  }
+
+  /** An executor with a halted partition ends at once. Any other inherits the partition, and ends the same way. */
+  async #awaitOthers(): Promise<Outcome | undefined> {
+    const { ownership, problems, groupStore, ledger, bell } = this.#parts
+    const bounded = this.#preparation.bounded as BoundedRun
+    if (this.#uncommitted) await this.#commit()
+    if (ownership.partitions.some(({ halt }) => halt)) return 'halted'
+    if (await problems.retry(this.#working, () => bounded.isComplete(groupStore, ledger.keeper.number)))
+      return 'finished'
+    await bell.wait(BOUNDED_POLL)
     return undefined
   }
 
@@ -114,24 +135,27 @@ export class Executor {
     if (leaving.length > 0) await this.#commit(leaving)
     ownership.handOver()
     // This commit counts the start, and stores a first position, before any record can kill the process.
-    if (ownership.adopt()) await this.#commit()
+    const adopted = ownership.adopt()
+    if (adopted.length === 0) return
+    await this.#commit()
+    await this.#copier.started(adopted, this.#working)
   }
 
   async #commit(parting: OwnedPartition[] = [], signal: AbortSignal = this.#committing): Promise<void> {
-    const { ownership, delivery, pipeline, counters, interval } = this.#parts
+    const { ownership, delivery, ledger, pipeline, counters, interval } = this.#parts
     const began = performance.now()
     const leaving = new Set(parting)
-    const pending = ownership.partitions.flatMap((owned) => {
-      const entry = owned.pendingCommit(leaving.has(owned))
-      return entry ? { owned, entry } : []
-    })
-    const progressed = pending.some(({ owned }) => owned.hasMoved)
-    await delivery.commit(
-      pending.map(({ entry }) => entry),
-      signal,
-    )
-    for (const { owned, entry } of pending) owned.wasCommitted(entry)
-    if (pending.length > 0) counters.commits++
+    const pending = new Map<OwnedPartition, GroupPosition>()
+    const unchanged: GroupPosition[] = []
+    for (const owned of ownership.partitions.filter(({ keptAsFound }) => !keptAsFound)) {
+      const entry = owned.entry(ledger.keeper.number, leaving.has(owned))
+      if (owned.isCommitted(entry)) unchanged.push(entry)
+      else pending.set(owned, entry)
+    }
+    const progressed = pending.keys().some(({ hasMoved }) => hasMoved)
+    await delivery.commit([...pending.values()], unchanged, signal)
+    for (const [owned, entry] of pending) owned.wasCommitted(entry)
+    if (pending.size > 0) counters.commits++
     if (progressed) this.#redosInARow = 0
     this.#uncommitted = false
     // A commit that outlasts the interval must still leave time for records.

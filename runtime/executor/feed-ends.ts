@@ -5,20 +5,21 @@ import { keyOf, nameOf } from '../kafka/partitions.ts'
 import type { Log } from '../support/log.ts'
 import type { Problems } from '../support/problems.ts'
 import type { Counters } from './counters.ts'
+import type { DataLossPolicy } from './data-loss.ts'
 import type { ErrorPolicy } from './error-policy.ts'
 import type { OwnedPartition } from './owned-partition.ts'
+import type { Ownership } from './ownership.ts'
 import { unreadable } from './processor.ts'
 
 export interface FeedEndParts {
   cluster: Cluster
   policy: ErrorPolicy
+  dataLoss: DataLossPolicy
+  ownership: Ownership
   problems: Problems
   counters: Counters
   log: Log
 }
-
-const MOVE_ADVICE =
-  "The partition has stopped. To go on, suspend the job and move its group's offset with kafka-consumer-groups."
 
 /** Deals with a partition whose log is not as the executor left it. It never jumps over records. */
 export async function handleFeedEnd(
@@ -41,10 +42,7 @@ export async function handleFeedEnd(
       return owned.seek({ offset, epoch: -1 })
     }
     case 'recreated':
-      log.warn(
-        `Topic ${owned.topic} was deleted and made again. Partition ${owned.partition} is read from its beginning.`,
-      )
-      return owned.seek({ offset: 0, epoch: -1 })
+      return parts.ownership.retake(owned)
     case 'out-of-range':
       return outOfRange(owned, parts, signal)
   }
@@ -52,7 +50,7 @@ export async function handleFeedEnd(
 
 async function outOfRange(
   owned: OwnedPartition,
-  { cluster, policy, problems }: FeedEndParts,
+  { cluster, dataLoss, problems }: FeedEndParts,
   signal: AbortSignal,
 ): Promise<void> {
   const { offset } = owned
@@ -64,6 +62,6 @@ async function outOfRange(
   const what =
     offset < start
       ? `${start - offset} records of ${nameOf(owned)} were deleted before they were read: the job is at offset ${offset}, and the log starts at ${start}.`
-      : `The job is at offset ${offset} of ${nameOf(owned)}, but the log ends at ${end}.`
-  policy.halt(owned, { reason: 'DataLost', message: `${what} ${MOVE_ADVICE}` })
+      : `The job is at offset ${offset} of ${nameOf(owned)}, but the log ends at ${end}: the brokers lack ${offset - end} records.`
+  dataLoss.apply(owned, what, offset < start ? start - offset : offset - end, start)
 }

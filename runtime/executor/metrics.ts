@@ -30,6 +30,11 @@ export function createMetrics({ counters, pipeline, ownership, producers }: Part
   counter('dead_letters', 'Failed records written to the error topic.', () => counters.deadLetters)
   counter('skipped_records', 'Failed records dropped by the policy Skip.', () => counters.skippedRecords)
   counter('skipped_tombstones', 'Tombstones that the job could not pass on.', () => pipeline.skippedTombstones)
+  counter(
+    'lost_records',
+    'Records that were gone before they were read, and were passed over.',
+    () => counters.lostRecords,
+  )
   counter('commits', 'Commits of offsets.', () => counters.commits)
   counter('redone_batches', 'Times that the work since the last commit was dropped.', () => counters.redoneBatches)
   counter('rebalances', 'Assignments received from the group.', () => counters.rebalances)

@@ -1,10 +1,11 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { Halt, PartitionStatus } from '../../api/executor.ts'
 import type { Feed } from '../kafka/fetch/feed.ts'
 import type { Fetcher } from '../kafka/fetch/fetcher.ts'
 import type { Position, TopicPartition } from '../kafka/partitions.ts'
 import { RecordReader } from '../kafka/records/record-reader.ts'
-import { formatNote, parseNote } from '../offsets/commit-note.ts'
-import type { Committed } from '../offsets/group-offsets.ts'
+import type { GroupPosition } from '../offsets/kafka-store.ts'
+import type { Copy, Start } from '../offsets/ledger.ts'
 import { CrashHunt, type Hunter } from './crash-hunt.ts'
 
 /** A partition that this executor works on, and how far it has got. */
@@ -22,22 +23,38 @@ export class OwnedPartition implements TopicPartition {
   halt: Halt | undefined
   /** Whether the cause of the halt can go away, so that the record is worth another try. */
   mayRecover = false
+  /** True while the stores hold the only evidence of why it cannot start, which a commit would overwrite. */
+  keptAsFound = false
   readonly #fetcher: Fetcher
-  #committed: Committed
+  readonly #topicId: string
+  #committed: GroupPosition
+  #copied = -1
+  #end = 0
 
-  constructor(start: Committed, fetcher: Fetcher, hunter: Hunter) {
-    this.topic = start.topic
-    this.partition = start.partition
-    this.offset = start.offset
+  constructor(start: Start, fetcher: Fetcher, hunter: Hunter) {
+    const { topic, partition, offset } = start
+    this.topic = topic
+    this.partition = partition
+    this.offset = offset
     this.epoch = start.epoch
-    this.#committed = start
+    this.#topicId = start.topicId
+    this.#committed = { topic, partition, offset }
     this.#fetcher = fetcher
-    this.hunt = new CrashHunt(parseNote(start.metadata), start.offset, hunter)
+    this.hunt = new CrashHunt(start.note, offset, hunter)
     this.seek(start)
+  }
+
+  /** The end of the log, as last seen. */
+  get end(): number {
+    return Math.max(this.feed?.lastStableOffset ?? -1, this.#end)
   }
 
   get hasMoved(): boolean {
     return this.offset !== this.#committed.offset
+  }
+
+  get copyIsStale(): boolean {
+    return !this.keptAsFound && this.#copied !== this.#committed.offset
   }
 
   get status(): PartitionStatus {
@@ -79,27 +96,38 @@ export class OwnedPartition implements TopicPartition {
     this.stop()
     this.offset = offset
     this.epoch = epoch
-    this.feed = this.#fetcher.open(this, { offset, epoch })
+    this.feed = this.#fetcher.open(this, this.#topicId, { offset, epoch })
   }
 
   stop(): void {
+    this.#end = this.end
     if (this.feed) this.#fetcher.discard(this.feed)
     this.feed = undefined
     this.reader = undefined
   }
 
-  /** What a commit would have to store now, or nothing if the last one says the same. */
-  pendingCommit(parting: boolean): Committed | undefined {
+  /** What a commit would store now. */
+  entry(checkpoint: number, parting: boolean): GroupPosition {
     const { topic, partition, offset, epoch, hunt } = this
-    const note = parting ? hunt.partingNote(offset) : hunt.note(offset)
-    const metadata = formatNote(this.halt && !parting ? { ...note, halted: true } : note)
-    return this.hasMoved || metadata !== this.#committed.metadata
-      ? { topic, partition, offset, epoch, metadata }
-      : undefined
+    return { topic, partition, offset, epoch, checkpoint, note: parting ? hunt.partingNote(offset) : hunt.note(offset) }
   }
 
-  wasCommitted(entry: Committed): void {
+  isCommitted(entry: GroupPosition): boolean {
+    return isDeepStrictEqual(entry, this.#committed)
+  }
+
+  wasCommitted(entry: GroupPosition): void {
     this.#committed = entry
+  }
+
+  /** The last commit, as the checkpoint keeps it. */
+  copy(drained: boolean): Copy {
+    const { topic, partition, offset } = this.#committed
+    return { topic, partition, topicId: this.#topicId, offset, end: this.end, drained }
+  }
+
+  wasCopied({ offset }: Copy): void {
+    this.#copied = offset
   }
 
   /** A fetch begins at a batch, which can be before the offset. */

@@ -1,10 +1,11 @@
 import type { Fetcher } from '../kafka/fetch/fetcher.ts'
-import { keyOf, type TopicPartition } from '../kafka/partitions.ts'
-import type { Committed } from '../offsets/group-offsets.ts'
-import type { StartPositions } from '../offsets/start-positions.ts'
+import { keyOf, nameOf, type TopicPartition } from '../kafka/partitions.ts'
+import type { Ledger, Start } from '../offsets/ledger.ts'
 import type { Problems } from '../support/problems.ts'
 import { inBackground } from '../support/waiting.ts'
 import type { Hunter } from './crash-hunt.ts'
+import type { DataLossPolicy } from './data-loss.ts'
+import type { ErrorPolicy } from './error-policy.ts'
 import type { Member } from './member.ts'
 import { OwnedPartition } from './owned-partition.ts'
 import type { Subscription } from './subscription.ts'
@@ -12,7 +13,9 @@ import type { Subscription } from './subscription.ts'
 export interface OwnershipParts {
   member: Member
   subscription: Subscription
-  positions: StartPositions
+  ledger: Ledger
+  policy: ErrorPolicy
+  dataLoss: DataLossPolicy
   fetcher: Fetcher
   hunter: Hunter
   problems: Problems
@@ -27,7 +30,7 @@ export class Ownership {
   /** Revoked, and not yet released. */
   #leaving: TopicPartition[] = []
   #lookup: AbortController | undefined
-  #found: Committed[] = []
+  #found: Start[] = []
 
   constructor(parts: OwnershipParts) {
     this.#parts = parts
@@ -64,12 +67,15 @@ export class Ownership {
     this.#leaving = []
   }
 
-  /** Starts the partitions whose positions have been found. True if there were any. */
-  adopt(): boolean {
-    const { fetcher, hunter } = this.#parts
-    const found = this.#found.splice(0)
-    for (const start of found) this.#owned.set(keyOf(start), new OwnedPartition(start, fetcher, hunter))
-    return found.length > 0
+  /** Starts the partitions whose positions have been found. */
+  adopt(): OwnedPartition[] {
+    return this.#found.splice(0).map((start) => this.#start(start))
+  }
+
+  /** Looks a partition's position up again, as if it had just been assigned. */
+  retake(owned: OwnedPartition): void {
+    this.#drop(owned)
+    this.#lookUpPositions()
   }
 
   /** Drops all progress that is not committed. */
@@ -91,6 +97,20 @@ export class Ownership {
     this.#found = []
   }
 
+  #start(start: Start): OwnedPartition {
+    const { fetcher, hunter, policy, dataLoss } = this.#parts
+    const owned = new OwnedPartition(start, fetcher, hunter)
+    this.#owned.set(keyOf(start), owned)
+    if (start.blocked) policy.halt(owned, start.blocked)
+    else if (start.recreated) {
+      const { unread } = start.recreated
+      const what = `The job's position in ${nameOf(owned)} is void: the topic was deleted and made again, with at least ${unread} records unread.`
+      dataLoss.apply(owned, what, unread, start.offset)
+    }
+    owned.keptAsFound = owned.halt !== undefined
+    return owned
+  }
+
   #drop(owned: OwnedPartition): void {
     owned.stop()
     this.#owned.delete(keyOf(owned))
@@ -98,13 +118,13 @@ export class Ownership {
 
   /** In the background, since it can wait long for a dead owner's transaction while the other partitions go on. */
   #lookUpPositions(): void {
-    const { member, subscription, positions, problems } = this.#parts
+    const { member, subscription, ledger, problems } = this.#parts
     this.close()
     const { signal } = (this.#lookup = new AbortController())
     const gained = this.#assigned.filter((partition) => !this.#owned.has(keyOf(partition)))
-    const attempt = (): Promise<Committed[]> => {
+    const attempt = (): Promise<Start[]> => {
       const existing = gained.filter(({ topic }) => subscription.topics.has(topic))
-      return member.act((generation) => positions.find(existing, subscription.partitions, generation))
+      return member.act(({ isLeader }) => ledger.find(existing, isLeader))
     }
     inBackground(
       problems.retry(signal, attempt).then((found) => {

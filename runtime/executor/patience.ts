@@ -9,6 +9,12 @@ const NEEDS_A_PERSON: ProblemReason[] = [
   'CertificateUntrusted',
   'TlsFailed',
   'NotAuthorized',
+  'StoreCorrupt',
+  'FormatTooNew',
+  'CheckpointInvalid',
+  'NoOffsets',
+  'ResetRefused',
+  'DataLost',
 ]
 /** Long enough for a topic or an ACL that was made just before the run to reach every broker. */
 const GRACE = 2000

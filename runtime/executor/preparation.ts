@@ -38,9 +38,9 @@ export class Preparation {
   }
 
   async #subscribe(): Promise<void> {
-    const { subscription, problems, sentinel } = this.#parts
+    const { subscription, problems, sentinel, edition } = this.#parts
     if (await problems.retry(this.#signal, () => subscription.refresh())) {
-      sentinel.tell({ type: 'subscribe', topics: subscription.topics })
+      sentinel.tell({ type: 'subscribe', interest: { topics: subscription.topics, edition } })
     }
   }
 

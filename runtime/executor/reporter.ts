@@ -32,6 +32,8 @@ export class Reporter {
       phase: this.#phase ?? (this.#parts?.member.hasJoined ? 'Running' : 'Starting'),
       partitions: partitions.map(({ status }) => status),
       halts: partitions.flatMap(({ halt }) => halt ?? []),
+      losses: this.#parts?.dataLoss.losses,
+      lastReset: this.#parts?.ledger.keeper.lastReset,
       problems: this.#failure ? [this.#failure] : this.problems.list(),
       lastError: this.lastError,
     }

@@ -1,6 +1,8 @@
+import { codeVersionOf } from '../../api/code-version.ts'
 import type { Problem } from '../../api/executor.ts'
 import type { Job } from '../../api/job.ts'
 import { milliseconds } from '../../api/units.ts'
+import { openStore } from '../offsets/stores/open.ts'
 import { namedOutputs } from '../pipeline/chain.ts'
 import type { CodeSource } from '../pipeline/code-source.ts'
 import { loadCode, type LoadedCode } from '../pipeline/load.ts'
@@ -20,6 +22,8 @@ export interface RunOptions {
   job: Job
   code: CodeSource | undefined
   secrets: Secrets
+  /** When the executor was given this job, in milliseconds since the epoch. A restart in the same pod keeps it. */
+  deployedAt: number
   /** Where to serve health, status and metrics. */
   port?: number
   /** Set in a pod, where code that cannot load is reported for as long as the pod lives, and is no reason to exit. */
@@ -68,7 +72,27 @@ export async function runExecutor(options: RunOptions): Promise<number> {
     return exit(EXIT.done, loaded.problem)
   }
   if (loaded) describe = loaded.describe
-  const parts = assemble({ job, code: loaded, secrets, group, sentinel, problems: reporter.problems, reporter, log })
+  // An image's version is its reference, which the operator knows too; the text of its module may not be all of it.
+  const fromImage = options.code?.label === spec.code?.image?.module
+  const codeVersion = codeVersionOf(spec, fromImage ? undefined : loaded?.text)
+  const namedStore = await openStore(spec.offsets, {
+    group: group.group,
+    secrets,
+    timeout: kafka.access.requestTimeout,
+  })
+  const parts = assemble({
+    job,
+    code: loaded,
+    codeVersion,
+    namedStore,
+    deployedAt: options.deployedAt,
+    secrets,
+    group,
+    sentinel,
+    problems: reporter.problems,
+    reporter,
+    log,
+  })
   reporter.observe(parts)
   sentinel.tell({ type: 'ready' })
   const succeeded = await lifecycle.run(parts).catch(crash)

@@ -54,7 +54,7 @@ export class Scheduler {
     const batch = feed?.peek()
     if (!feed || (!batch && !feed.end)) return false
     const end = turn.endOf(owned)
-    if (owned.offset >= end) owned.stop()
+    if (owned.offset >= end && batch) owned.stop()
     else if (batch) {
       const from = Math.max(owned.offset, batch.baseOffset)
       const move = from < end ? owned.hunt.next(from, feed.lastStableOffset) : ({ kind: 'run', until: end } as const)

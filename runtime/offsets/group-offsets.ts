@@ -1,10 +1,10 @@
-import { offsetCommitV8, offsetFetchV8, txnOffsetCommitV3 } from '@platformatic/kafka'
+import { heartbeatV4, offsetCommitV8, offsetFetchV8, txnOffsetCommitV3 } from '@platformatic/kafka'
 import type { Cluster } from '../kafka/cluster.ts'
 import { Coordinator } from '../kafka/coordinator.ts'
 import type { Generation } from '../kafka/group/membership.ts'
 import { byTopic, keyOf, type Position, type TopicPartition } from '../kafka/partitions.ts'
 import type { Identity } from '../kafka/produce/session.ts'
-import { check, type Attempt } from '../kafka/wire/errors.ts'
+import { check, errorName, type Attempt } from '../kafka/wire/errors.ts'
 import { request } from '../kafka/wire/request.ts'
 
 export interface Committed extends TopicPartition, Position {
@@ -19,8 +19,11 @@ interface CommitResponse {
 export class GroupOffsets {
   readonly group: string
   readonly #coordinator: Coordinator
+  readonly #stable: boolean
 
-  constructor(cluster: Cluster, group: string) {
+  /** Without `stable`, reads do not wait for open transactions. That is only for looking. */
+  constructor(cluster: Cluster, group: string, stable = true) {
+    this.#stable = stable
     this.group = group
     this.#coordinator = new Coordinator(cluster, { group })
   }
@@ -36,7 +39,7 @@ export class GroupOffsets {
         name: each.name,
         partitionIndexes: each.partitions,
       }))
-    const reading = request(offsetFetchV8, [{ groupId: this.group, memberEpoch: -1, topics }], true)
+    const reading = request(offsetFetchV8, [{ groupId: this.group, memberEpoch: -1, topics }], this.#stable)
     return this.#coordinator.ask(reading, ({ groups }) => {
       const found = new Map<string, Committed>()
       for (const { errorCode } of groups) check(errorCode, this.#attempt('read'))
@@ -53,6 +56,15 @@ export class GroupOffsets {
         }
       }
       return found
+    })
+  }
+
+  /** Throws unless the group still has this member, in this generation. */
+  confirm({ id, memberId }: Generation): Promise<void> {
+    const { group } = this
+    return this.#coordinator.ask(request(heartbeatV4, group, id, memberId), ({ errorCode }) => {
+      if (errorName(errorCode) !== 'REBALANCE_IN_PROGRESS')
+        check(errorCode, { action: `stay in group ${group}`, group })
     })
   }
 

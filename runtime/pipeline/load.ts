@@ -10,6 +10,8 @@ import type { JobContext } from './types.ts'
 
 export interface LoadedCode {
   plan: Plan
+  /** The text of its main module. */
+  text: string
   /** Differs whenever the code's main text or its params do. */
   fingerprint: string
   /** A message for something that the code threw, with the line in the code if the stack has one. */
@@ -39,7 +41,7 @@ export async function loadCode(source: CodeSource, context: JobContext): Promise
       const line = lineIn(thrown, url)
       return line ? `${messageOf(thrown)} (${place(line)})` : messageOf(thrown)
     }
-    return { plan, fingerprint, describe }
+    return { plan, text, fingerprint, describe }
   } catch (error) {
     const line =
       lineIn(error, url) ??

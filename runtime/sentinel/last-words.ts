@@ -10,7 +10,14 @@ export function terminationMessage(status: ExecutorStatus): string {
   const lastError = status.lastError && shorten(status.lastError)
   for (let kept = 8; ; kept--) {
     const [halts, problems] = [status.halts.slice(0, kept).map(shorten), status.problems.slice(0, kept).map(shorten)]
-    const text = JSON.stringify({ ...status, partitions: [], halts, problems, lastError })
+    const text = JSON.stringify({
+      ...status,
+      partitions: [],
+      losses: status.losses?.slice(0, kept),
+      halts,
+      problems,
+      lastError,
+    })
     if (kept === 0 || Buffer.byteLength(text) <= MAX_BYTES) return text
   }
 }

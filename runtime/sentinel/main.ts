@@ -76,7 +76,7 @@ port.on('message', (message: ToSentinel) => {
       ready = true
       break
     case 'subscribe':
-      membership.subscribe(message.topics)
+      membership.subscribe(message.interest)
       break
     case 'release':
       if (message.tenure === tenure) membership.release(message.partitions)

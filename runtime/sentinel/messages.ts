@@ -1,6 +1,6 @@
 import type { ExecutorStatus, Problem } from '../../api/executor.ts'
 import type { JobSpec } from '../../api/spec.ts'
-import type { Assignment, GroupOptions } from '../kafka/group/membership.ts'
+import type { Assignment, GroupOptions, Interest } from '../kafka/group/membership.ts'
 import type { TopicPartition } from '../kafka/partitions.ts'
 import type { Access } from '../kafka/wire/socket.ts'
 
@@ -21,7 +21,7 @@ export interface Snapshot {
 
 export type ToSentinel =
   | { type: 'ready' }
-  | { type: 'subscribe'; topics: Map<string, number> }
+  | { type: 'subscribe'; interest: Interest }
   /** `tenure` counts the losses of membership, so that a release from before one is not applied after it. */
   | { type: 'release'; partitions: TopicPartition[]; tenure: number }
   | { type: 'nudge' }

@@ -33,6 +33,9 @@ const acls = ({ input, output, group }: Scene) =>
     group: { operation: 'READ', resource: 'GROUP', name: group },
     sink: { operation: 'WRITE', resource: 'TOPIC', name: output },
     transactions: { operation: 'WRITE', resource: 'TRANSACTIONAL_ID', name: `${group}.`, prefixed: true },
+    createCheckpoint: { operation: 'CREATE', resource: 'TOPIC', name: `${group}.weir-checkpoint` },
+    readCheckpoint: { operation: 'READ', resource: 'TOPIC', name: `${group}.weir-checkpoint` },
+    writeCheckpoint: { operation: 'WRITE', resource: 'TOPIC', name: `${group}.weir-checkpoint` },
     createErrors: { operation: 'CREATE', resource: 'TOPIC', name: `${group}.errors` },
     errors: { operation: 'WRITE', resource: 'TOPIC', name: `${group}.errors` },
   }) satisfies Record<string, Grant>
@@ -40,8 +43,8 @@ const acls = ({ input, output, group }: Scene) =>
 async function prepare(scene: Scene, user = 'alice') {
   await scene.createTopics()
   await scene.client.write(scene.input, numbered(100))
-  const { source, group, sink } = acls(scene)
-  await kafka.allow(user, [source, group, sink])
+  const { source, group, sink, createCheckpoint, readCheckpoint, writeCheckpoint } = acls(scene)
+  await kafka.allow(user, [source, group, sink, createCheckpoint, readCheckpoint, writeCheckpoint])
 }
 
 describe('a secured cluster', () => {
@@ -107,6 +110,9 @@ describe('a secured cluster', () => {
     for (const [grant, named] of [
       [grants.group, `Read on group ${scene.group}`],
       [grants.source, `Read on topic ${scene.input}`],
+      [grants.createCheckpoint, `Create on topic ${scene.group}.weir-checkpoint`],
+      [grants.readCheckpoint, `Read on topic ${scene.group}.weir-checkpoint`],
+      [grants.writeCheckpoint, `Write on topic ${scene.group}.weir-checkpoint`],
       [grants.sink, `Write on topic ${scene.output}`],
       [grants.createErrors, `Create on topic ${scene.group}.errors`],
       [grants.errors, `Write on topic ${scene.group}.errors`],

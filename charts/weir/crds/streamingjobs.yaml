@@ -77,6 +77,9 @@ spec:
                 - rule: "!has(self.source.topics) || !has(self.errors.topic) || !(self.errors.topic in self.source.topics)"
                   message: is also a source topic, so the job would read its own dead letters without end
                   fieldPath: .errors.topic
+                - rule: "!has(self.offsets.redis) || self.offsets.redis.key.contains('{topic}') || (has(self.source.topics) && size(self.source.topics) == 1)"
+                  message: must hold {topic} unless the job reads exactly one topic
+                  fieldPath: .offsets.redis.key
                 - rule: self.delivery != 'ExactlyOnce' || has(self.sink.kafka)
                   message: ExactlyOnce needs a Kafka sink, because a line on the console cannot be taken back
                   fieldPath: .delivery
@@ -229,14 +232,41 @@ spec:
                       default:
                         at: Earliest
                       type: object
+                      x-kubernetes-validations:
+                        - rule: (self.at == 'Timestamp') == has(self.timestamp)
+                          message: must be set when at is Timestamp, and only then
+                          fieldPath: .timestamp
+                        - rule: (self.at == 'Offsets') == has(self.offsets)
+                          message: must be set when at is Offsets, and only then
+                          fieldPath: .offsets
+                        - rule: "!has(self.timestamp) || type(self.timestamp) == int || timestamp(self.timestamp) >= timestamp('1970-01-01T00:00:00Z')"
+                          message: must be a time on the calendar, from 1970 on
+                          fieldPath: .timestamp
                       properties:
                         at:
                           default: Earliest
-                          description: Earliest reads all that the topics hold; Latest reads only what arrives from now on.
+                          description: Offsets reads unlisted partitions from their beginning. None refuses to start without stored offsets.
                           type: string
                           enum:
                             - Earliest
                             - Latest
+                            - Timestamp
+                            - Offsets
+                            - None
+                        timestamp:
+                          description: "For Timestamp: a time such as 2026-03-01T08:00:00Z, or milliseconds since the epoch."
+                          minimum: 0
+                          maxLength: 40
+                          pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?(Z|[+-][0-9]{2}:[0-9]{2})$
+                          x-kubernetes-int-or-string: true
+                        offsets:
+                          description: 'For Offsets: the next offset to read, by topic and partition, as in {orders: {"0": 120}}.'
+                          type: object
+                          additionalProperties:
+                            type: object
+                            additionalProperties:
+                              type: integer
+                              minimum: 0
                 batch:
                   description: The rhythm of commits.
                   default:
@@ -262,6 +292,145 @@ spec:
                       x-kubernetes-validations:
                         - rule: duration(self) >= duration('1s') && duration(self) <= duration('24h')
                           message: must be between 1s and 24h
+                offsets:
+                  description: Where the job's position is kept. It is always mirrored to the consumer group.
+                  default: {}
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "(has(self.kafka) ? 1 : 0) + (has(self.redis) ? 1 : 0) + (has(self.files) ? 1 : 0) + (has(self.zookeeper) ? 1 : 0) <= 1"
+                      message: set at most one of kafka, redis, files, zookeeper
+                  properties:
+                    kafka:
+                      description: Keep them only in the job's consumer group. This is the default.
+                      type: object
+                    redis:
+                      description: Keep them in Redis.
+                      type: object
+                      required:
+                        - url
+                      properties:
+                        url:
+                          type: string
+                          maxLength: 300
+                          x-kubernetes-validations:
+                            - rule: "!self.matches(r'@')"
+                              message: "cannot hold a user name or password: put them in the Secret that secretName names"
+                            - rule: self.matches(r'@|^rediss?://([a-zA-Z0-9._-]+|\[[0-9a-fA-F:.]+\])(:([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5]))?(/[0-9]{0,5})?$')
+                              message: must be redis://host:port/database, or rediss:// for TLS; port and database may be left out
+                          description: The server and database, such as redis://redis:6379/2. Use rediss:// for TLS.
+                        secretName:
+                          description: A Secret with password, and if needed username, and ca.crt for a certificate of a private CA.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        key:
+                          default: weir:{group}:{topic}
+                          description: The hash from partition number to next offset. {group} and {topic} are filled in.
+                          type: string
+                          minLength: 1
+                          maxLength: 512
+                          x-kubernetes-validations:
+                            - rule: "!self.matches(r'[\\x00-\\x1f\\x7f]')"
+                              message: cannot hold control characters
+                    files:
+                      description: Keep them in files.
+                      type: object
+                      required:
+                        - path
+                      properties:
+                        path:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                          x-kubernetes-validations:
+                            - rule: "!self.matches(r'[\\x00-\\x1f\\x7f]')"
+                              message: cannot hold control characters
+                            - rule: "!self.matches(r'^[a-zA-Z][a-zA-Z0-9+.-]*://')"
+                              message: must be a folder, not a URL
+                          description: A folder on a volume that all executors share. The job's files go in a folder named after its group.
+                    zookeeper:
+                      description: Keep them in ZooKeeper.
+                      type: object
+                      required:
+                        - servers
+                      properties:
+                        servers:
+                          minItems: 1
+                          maxItems: 64
+                          type: array
+                          description: The servers of the ensemble, each as host:port.
+                          items:
+                            type: string
+                            maxLength: 260
+                            pattern: ^([a-zA-Z0-9._-]+|\[[0-9a-fA-F:.]+\]):([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])$
+                        path:
+                          default: /consumers
+                          description: "Offsets are at <path>/<group>/offsets/<topic>/<partition>. With a chroot: /kafka/consumers."
+                          type: string
+                          maxLength: 256
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^(/[!-.0-~]+)+$')
+                              message: must be a path in ASCII such as /consumers, with no space and no slash at the end
+                            - rule: "!self.matches(r'/[.][.]?(/|$)')"
+                              message: cannot have "." or ".." as a part
+                    reset:
+                      description: Move a job that has run. A first start only records the id.
+                      type: object
+                      required:
+                        - id
+                        - at
+                      x-kubernetes-validations:
+                        - rule: (self.at == 'Timestamp') == has(self.timestamp)
+                          message: must be set when at is Timestamp, and only then
+                          fieldPath: .timestamp
+                        - rule: (self.at == 'Offsets') == has(self.offsets)
+                          message: must be set when at is Offsets, and only then
+                          fieldPath: .offsets
+                        - rule: "!has(self.timestamp) || type(self.timestamp) == int || timestamp(self.timestamp) >= timestamp('1970-01-01T00:00:00Z')"
+                          message: must be a time on the calendar, from 1970 on
+                          fieldPath: .timestamp
+                      properties:
+                        id:
+                          type: string
+                          minLength: 1
+                          maxLength: 128
+                          description: Any text. The job is moved once for each id that it has not seen before.
+                        at:
+                          type: string
+                          enum:
+                            - Earliest
+                            - Latest
+                            - Timestamp
+                            - Offsets
+                            - PreviousCheckpoint
+                          description: Where to. Offsets leaves unlisted partitions alone. PreviousCheckpoint is where the last reset found the job.
+                        timestamp:
+                          description: "For Timestamp: a time such as 2026-03-01T08:00:00Z, or milliseconds since the epoch."
+                          minimum: 0
+                          maxLength: 40
+                          pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?(Z|[+-][0-9]{2}:[0-9]{2})$
+                          x-kubernetes-int-or-string: true
+                        offsets:
+                          description: 'For Offsets: the next offset to read, by topic and partition, as in {orders: {"0": 120}}.'
+                          type: object
+                          additionalProperties:
+                            type: object
+                            additionalProperties:
+                              type: integer
+                              minimum: 0
+                retention:
+                  description: What to do about records that age out before they are read.
+                  default:
+                    onDataLoss: Halt
+                  type: object
+                  properties:
+                    onDataLoss:
+                      default: Halt
+                      description: "When unread records are gone: stop the partition, or go on from the oldest record and count the loss."
+                      type: string
+                      enum:
+                        - Halt
+                        - Skip
                 code:
                   description: What the job does with each record. With no code, records are copied.
                   type: object
@@ -308,6 +477,33 @@ spec:
                           maxLength: 1024
                           pattern: ^\/
                           description: The absolute path, in that image, of the module whose default export is the job.
+                    version:
+                      description: Defaults to a hash of the code's text or image reference. Pin it to edit the code without a reset.
+                      type: string
+                      minLength: 1
+                      maxLength: 128
+                    onChange:
+                      description: What a new code version does to the checkpoint.
+                      default:
+                        state: Reset
+                        offsets: Keep
+                      type: object
+                      properties:
+                        state:
+                          default: Reset
+                          description: Whether the new code starts without the state of the old.
+                          type: string
+                          enum:
+                            - Reset
+                            - Keep
+                        offsets:
+                          default: Keep
+                          description: Keep goes on where the old code stopped. Earliest reads the input again; Latest skips what is unread.
+                          type: string
+                          enum:
+                            - Keep
+                            - Earliest
+                            - Latest
                     params:
                       description: Strings that the code reads as job.params.
                       type: object

@@ -47,8 +47,8 @@ export class Fetcher {
   }
 
   /** The cluster must have described the partition's topic. */
-  open(partition: TopicPartition, from: Position): Feed {
-    const feed = new Feed(partition, this.#cluster.topic(partition.topic)?.id ?? '', from)
+  open(partition: TopicPartition, topicId: string, from: Position): Feed {
+    const feed = new Feed(partition, topicId, from)
     this.#feeds.add(feed)
     this.#schedule()
     return feed
@@ -122,6 +122,7 @@ export class Fetcher {
     for (const answer of partitions) {
       const feed = asked.get(`${answer.topicId}/${answer.partition}`)
       if (!feed || !this.#feeds.has(feed)) continue
+      const isFirst = feed.lastStableOffset < 0
       const batches = this.#accept(feed, answer)
       if (batches.length > 0) {
         users++
@@ -129,7 +130,7 @@ export class Fetcher {
         this.#feeds.delete(feed)
         this.#feeds.add(feed)
       }
-      if (batches.length > 0 || feed.end) this.#arrived()
+      if (batches.length > 0 || feed.end || isFirst) this.#arrived()
     }
     release()
   }

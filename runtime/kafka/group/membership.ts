@@ -22,6 +22,13 @@ export interface GroupOptions {
   transactionalId?: string
 }
 
+export interface Interest {
+  /** Each with its number of partitions. */
+  topics: Map<string, number>
+  /** Members whose editions differ are not let into the group together. */
+  edition: string
+}
+
 /** What the coordinator checks a commit against. */
 export interface Generation {
   id: number
@@ -55,6 +62,7 @@ export class Membership {
   readonly #life = new AbortController()
   #holdings = new Holdings()
   #topics = new Map<string, number>()
+  #protocol = ''
   #memberId = ''
   #generation = -1
   #mustJoin = false
@@ -70,7 +78,8 @@ export class Membership {
   }
 
   /** The first call makes the member join. */
-  subscribe(topics: Map<string, number>): void {
+  subscribe({ topics, edition }: Interest): void {
+    this.#protocol = protocol.protocolName(edition)
     this.#topics = topics
     this.#rejoin()
   }
@@ -175,7 +184,7 @@ export class Membership {
       owned: this.#holdings.claimed,
       transactionalId,
     })
-    const protocols = [{ name: protocol.PROTOCOL_NAME, metadata }]
+    const protocols = [{ name: this.#protocol, metadata }]
     // No user code runs on this thread, so a live member never needs longer than a session to join again.
     const wait = sessionTimeout
     const joining = request(
@@ -192,7 +201,10 @@ export class Membership {
       const code = errorName(response.errorCode)
       if (code === 'NONE' || code === 'MEMBER_ID_REQUIRED') this.#memberId = response.memberId
       const advice = JOIN_ADVICE.get(code)
-      if (advice) throw new Fault('GroupUnavailable', `Cannot join group ${group}: ${advice}`)
+      if (advice)
+        throw new Fault('GroupUnavailable', `Cannot join group ${group}: ${advice}`, {
+          transient: code === 'INCONSISTENT_GROUP_PROTOCOL',
+        })
       check(response.errorCode, { action: `join group ${group}`, group })
       return response
     })
@@ -204,15 +216,14 @@ export class Membership {
       memberId,
       assignment: protocol.encodeAssignment(share),
     }))
-    const { PROTOCOL_TYPE, PROTOCOL_NAME } = protocol
     const syncing = request(
       syncGroupV5,
       group,
       generation,
       this.#memberId,
       null,
-      PROTOCOL_TYPE,
-      PROTOCOL_NAME,
+      protocol.PROTOCOL_TYPE,
+      this.#protocol,
       assignments,
     )
     return this.#coordinator.ask({ ...syncing, wait: sessionTimeout }, (response) => {
@@ -223,7 +234,10 @@ export class Membership {
 }
 
 const JOIN_ADVICE = new Map([
-  ['INCONSISTENT_GROUP_PROTOCOL', 'another kind of consumer is in it. Stop that one, and this job takes over.'],
+  [
+    'INCONSISTENT_GROUP_PROTOCOL',
+    'executors of another code version, store or reset are still in it, or another kind of consumer is. This one takes over when they have left.',
+  ],
   [
     'INVALID_SESSION_TIMEOUT',
     "kafka.sessionTimeout is outside the brokers' group.min.session.timeout.ms and group.max.session.timeout.ms.",

@@ -4,7 +4,9 @@ import { byTopic, type TopicPartition } from '../partitions.ts'
 // Subscriptions and assignments are in the format of Kafka's own consumers. That is how brokers know to keep the
 // offsets of subscribed topics, and how kafka-consumer-groups shows who owns what.
 export const PROTOCOL_TYPE = 'consumer'
-export const PROTOCOL_NAME = 'weir-cooperative-sticky'
+
+/** A broker admits a member only if all the others speak its protocol, so executors of two editions never meet. */
+export const protocolName = (edition: string): string => `weir-${edition}`
 
 export interface Subscription {
   topics: Map<string, number>

@@ -69,6 +69,10 @@ export class Client {
     }
   }
 
+  async deleteBefore(topic: string, offset: number) {
+    await this.admin.deleteTopicRecords({ topic, partitions: [{ partition: 0, offset: String(offset) }] })
+  }
+
   async endOffset(topic: string) {
     return Number((await this.admin.fetchTopicOffsets(topic))[0].high)
   }

@@ -12,7 +12,10 @@ const note = z.object({
   /** Starts at this offset that were followed by no progress and no drain. */
   starts: count.optional(),
   suspect: suspect.optional(),
-  halted: z.literal(true).optional(),
+  /** The checkpoint that the offset belongs to. */
+  checkpoint: count.optional(),
+  /** When it was committed, in milliseconds since the epoch. A stopped job's offsets expire some time after it. */
+  time: count.optional(),
 })
 
 /** Records that the owner was about to run, and how many processes have died while running them. */
@@ -23,10 +26,12 @@ export type CommitNote = Omit<z.output<typeof note>, 'weir'>
 
 export const formatNote = (fields: CommitNote): string => JSON.stringify({ weir: 1, ...fields })
 
-/** Other consumers write other things there, which say nothing to Weir. */
-export function parseNote(metadata: string): CommitNote {
+/** Other consumers write other things there, which say nothing to Weir. A later format gives only its number. */
+export function parseNote(metadata: string): CommitNote & { laterFormat?: number } {
   try {
-    return note.parse(JSON.parse(metadata))
+    const fields: unknown = JSON.parse(metadata)
+    const format = z.object({ weir: z.number() }).parse(fields).weir
+    return format > 1 ? { laterFormat: format } : note.omit({ weir: true }).parse(fields)
   } catch {
     return {}
   }

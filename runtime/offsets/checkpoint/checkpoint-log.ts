@@ -1,0 +1,124 @@
+import type { Cluster } from '../../kafka/cluster.ts'
+import { EARLIEST, LATEST, listOffsets } from '../../kafka/list-offsets.ts'
+import { keyOf, type TopicPartition } from '../../kafka/partitions.ts'
+import { SmallLog } from '../../kafka/small-log.ts'
+import { ensureTopic, topicSettings } from '../../kafka/topic-admin.ts'
+import { Fault } from '../../support/fault.ts'
+import {
+  formatRecord,
+  parseRecord,
+  unpackMarks,
+  type Checkpoint,
+  type CheckpointRecord,
+  type Mark,
+  type PositionCopy,
+} from './format.ts'
+
+/** Only closed segments are compacted, so small ones keep the topic quick to read. */
+const SETTINGS = { 'cleanup.policy': 'compact', 'segment.bytes': String(4 * 1024 * 1024) }
+/** A reader that has been away for longer may have missed a tombstone, and starts again. */
+const MAX_ABSENCE = 3_600_000
+
+/** The checkpoint in force, with what it knows of each partition by `keyOf`. */
+export interface Standing {
+  checkpoint: Checkpoint
+  start: Map<string, Mark>
+  copies: Map<string, PositionCopy>
+}
+
+/** A job's checkpoint topic. Each call is one try. */
+export class CheckpointLog {
+  readonly #cluster: Cluster
+  readonly #place: TopicPartition
+  readonly #log: SmallLog
+  /** Parsed only when used, so that a foreign record stops being in the way once it is deleted. */
+  #entries = new Map<string, { value: string; offset: number }>()
+  #read = { topicId: '', next: 0, at: -Infinity }
+
+  constructor(cluster: Cluster, topic: string) {
+    this.#cluster = cluster
+    this.#place = { topic, partition: 0 }
+    this.#log = new SmallLog(cluster, this.#place)
+  }
+
+  /** Creates the topic, or checks one that was made by hand. */
+  async ensure(): Promise<void> {
+    const { topic } = this.#place
+    await ensureTopic(this.#cluster, topic, 1, SETTINGS)
+    const policy = (await topicSettings(this.#cluster, topic, ['cleanup.policy'])).get('cleanup.policy') ?? 'compact'
+    if (policy !== 'compact') {
+      throw new Fault(
+        'CheckpointInvalid',
+        `Topic ${topic} must have cleanup.policy=compact, or the job's checkpoint would age out.`,
+      )
+    }
+  }
+
+  /** Reads to the end. Nothing means that the job has never run. */
+  async refresh(): Promise<Standing | undefined> {
+    const offsetAt = async (time: number): Promise<number> =>
+      (await listOffsets(this.#cluster, [this.#place], time)).get(keyOf(this.#place)) ?? 0
+    const end = await offsetAt(LATEST)
+    const topicId = this.#cluster.topic(this.#place.topic)?.id ?? ''
+    const resumes =
+      topicId === this.#read.topicId && performance.now() - this.#read.at < MAX_ABSENCE && this.#read.next <= end
+    // On copies, since another call may be under way.
+    const entries = new Map(resumes ? this.#entries : [])
+    let next = resumes ? this.#read.next : await offsetAt(EARLIEST)
+    while (next < end) {
+      const fetched = await this.#log.read(next)
+      for (const { key, value, offset } of fetched.records) {
+        if (value === null) entries.delete(key)
+        else entries.set(key, { value, offset })
+      }
+      next = fetched.next
+    }
+    this.#entries = entries
+    this.#read = { topicId, next, at: performance.now() }
+    return standingOf([...this.#records().values()])
+  }
+
+  /** Writes a checkpoint, and removes all but the one before it. It is in force only if it is the first of its number. */
+  async begin(checkpoint: Checkpoint): Promise<void> {
+    const numberOf = (record: CheckpointRecord): number =>
+      record.kind === 'checkpoint' ? record.number : record.checkpoint
+    const obsolete = [...this.#records()].filter(([, record]) => numberOf(record) < checkpoint.number - 1)
+    await this.#log.append([
+      // A key of its own, because compaction keeps the last record of a key and it is the first that counts.
+      { key: `checkpoint/${checkpoint.number}/${crypto.randomUUID()}`, value: formatRecord(checkpoint) },
+      ...obsolete.map(([key]) => ({ key, value: null })),
+    ])
+  }
+
+  copy(copies: PositionCopy[]): Promise<void> {
+    return this.#log.append(
+      copies.map((each) => ({ key: `position/${each.checkpoint}/${keyOf(each)}`, value: formatRecord(each) })),
+    )
+  }
+
+  /** In the order of their keys' first appearance. */
+  #records(): Map<string, CheckpointRecord> {
+    const { topic } = this.#place
+    return new Map(
+      [...this.#entries].map(([key, { value, offset }]) => [
+        key,
+        parseRecord(value, `offset ${offset} of topic ${topic}`),
+      ]),
+    )
+  }
+}
+
+export function standingOf(records: CheckpointRecord[]): Standing | undefined {
+  let checkpoint: Checkpoint | undefined
+  for (const record of records) {
+    if (record.kind === 'checkpoint' && record.number > (checkpoint?.number ?? -1)) checkpoint = record
+  }
+  if (!checkpoint) return undefined
+  const { number } = checkpoint
+  const copies = records.filter((record) => record.kind === 'position').filter((record) => record.checkpoint === number)
+  return {
+    checkpoint,
+    start: unpackMarks(checkpoint.start),
+    copies: new Map(copies.map((copy) => [keyOf(copy), copy])),
+  }
+}

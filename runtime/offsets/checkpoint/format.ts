@@ -1,0 +1,101 @@
+import * as z from 'zod'
+import { keyOf, type TopicPartition } from '../../kafka/partitions.ts'
+import { Fault } from '../../support/fault.ts'
+
+// The records of a checkpoint topic: JSON, with no code in it. Later releases must open all that this one writes.
+const FORMAT = 1
+
+const count = z.int().min(0)
+
+/** Offsets by partition number, for one life of a topic. */
+const places = z.array(z.object({ topic: z.string(), topicId: z.string(), offsets: z.record(z.string(), count) }))
+
+const identity = z.object({ codeVersion: z.string(), store: z.string() })
+
+const checkpoint = identity.extend({
+  kind: z.literal('checkpoint'),
+  number: count,
+  time: count,
+  resetIds: z.array(z.string()),
+  /** Where each partition known at the time begins under this checkpoint. */
+  start: places,
+  /** Where the job stood when the last reset found it. */
+  previous: places.optional(),
+  /** Who ran under the checkpoint before. */
+  replaced: identity.optional(),
+  keepsState: z.boolean(),
+  lastReset: z
+    .object({
+      checkpoint: count,
+      time: z.string(),
+      reason: z.enum(['CodeChanged', 'Requested']),
+      id: z.string().optional(),
+      message: z.string(),
+    })
+    .optional(),
+})
+
+const copy = z.object({
+  kind: z.literal('position'),
+  checkpoint: count,
+  topic: z.string(),
+  topicId: z.string(),
+  partition: count,
+  offset: count,
+  /** The end of the log as last seen, to tell how much was unread should the topic be deleted. */
+  end: count,
+  /** True if a drain left it, so that nothing was processed beyond it. The next owner's first copy replaces it. */
+  drained: z.boolean(),
+})
+
+export type Identity = z.output<typeof identity>
+export type Checkpoint = z.output<typeof checkpoint>
+export type PositionCopy = z.output<typeof copy>
+export type CheckpointRecord = Checkpoint | PositionCopy
+
+export interface Mark extends TopicPartition {
+  topicId: string
+  offset: number
+}
+
+export const formatRecord = (record: CheckpointRecord): string => JSON.stringify({ format: FORMAT, ...record })
+
+export const formatTooNew = (what: string, format: number): Fault =>
+  new Fault(
+    'FormatTooNew',
+    `${what} is in format ${format}, from a later release of Weir. Run the job with that release.`,
+  )
+
+export function parseRecord(text: string, where: string): CheckpointRecord {
+  try {
+    const fields: unknown = JSON.parse(text)
+    const { format } = z.object({ format: z.int() }).parse(fields)
+    if (format > FORMAT) throw formatTooNew(`The record at ${where}`, format)
+    return z.discriminatedUnion('kind', [checkpoint, copy]).parse(fields)
+  } catch (cause) {
+    if (cause instanceof Fault) throw cause
+    throw new Fault('CheckpointInvalid', `The record at ${where} is not one of Weir's. Delete it by its key.`, {
+      cause,
+    })
+  }
+}
+
+export const packMarks = (marks: Mark[]): Checkpoint['start'] =>
+  [...Map.groupBy(marks, ({ topic, topicId }) => `${topic}/${topicId}`).values()].map((group) => ({
+    topic: (group[0] as Mark).topic,
+    topicId: (group[0] as Mark).topicId,
+    offsets: Object.fromEntries(group.map(({ partition, offset }) => [partition, offset])),
+  }))
+
+/** By `keyOf`. */
+export function unpackMarks(packed: Checkpoint['start']): Map<string, Mark> {
+  const marks = packed.flatMap(({ topic, topicId, offsets }) =>
+    Object.entries(offsets).map(([partition, offset]): Mark => ({
+      topic,
+      topicId,
+      partition: Number(partition),
+      offset,
+    })),
+  )
+  return new Map(marks.map((mark) => [keyOf(mark), mark]))
+}

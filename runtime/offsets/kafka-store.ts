@@ -1,0 +1,63 @@
+import { formatNote, parseNote, type CommitNote } from '../../api/commit-note.ts'
+import type { Generation } from '../kafka/group/membership.ts'
+import { nameOf, type TopicPartition } from '../kafka/partitions.ts'
+import { hasCode } from '../kafka/wire/errors.ts'
+import { formatTooNew } from './checkpoint/format.ts'
+import type { Committed, GroupOffsets } from './group-offsets.ts'
+import type { OffsetStore, StoredPosition } from './store.ts'
+
+/** A position with what only Kafka keeps beside it. */
+export interface GroupPosition extends StoredPosition {
+  /** The leader epoch of the record before the offset. */
+  epoch?: number
+  note?: CommitNote
+}
+
+/** Makes one try at a request in the name of a member of the group. */
+export type Act = <T>(attempt: (generation: Generation) => Promise<T>) => Promise<T>
+
+export function toCommitted({ topic, partition, offset, epoch = -1, note, checkpoint }: GroupPosition): Committed {
+  return { topic, partition, offset, epoch, metadata: formatNote({ ...note, checkpoint, time: Date.now() }) }
+}
+
+/** A job's positions in its consumer group. */
+export class KafkaStore implements OffsetStore<GroupPosition> {
+  readonly #offsets: GroupOffsets
+  readonly #act: Act
+
+  constructor(offsets: GroupOffsets, act: Act) {
+    this.#offsets = offsets
+    this.#act = act
+  }
+
+  /** Membership is the claim: the coordinator checks each commit against the generation. */
+  claim(): Promise<void> {
+    return Promise.resolve()
+  }
+
+  /** With null, all that the group has. */
+  async read(partitions: TopicPartition[] | null): Promise<Map<string, GroupPosition>> {
+    const positions = new Map<string, GroupPosition>()
+    if (partitions?.length === 0) return positions
+    for (const [key, { metadata, ...place }] of await this.#offsets.read(partitions)) {
+      const note = parseNote(metadata)
+      if (note.laterFormat) throw formatTooNew(`The commit of ${nameOf(place)}`, note.laterFormat)
+      positions.set(key, { ...place, note, checkpoint: note.checkpoint })
+    }
+    return positions
+  }
+
+  async write(positions: GroupPosition[]): Promise<boolean> {
+    try {
+      await this.#act((generation) => this.#offsets.commit(positions.map(toCommitted), generation))
+      return true
+    } catch (error) {
+      if (hasCode(error, 'ILLEGAL_GENERATION', 'UNKNOWN_MEMBER_ID')) return false
+      throw error
+    }
+  }
+
+  close(): void {
+    // It shares the cluster's connections.
+  }
+}

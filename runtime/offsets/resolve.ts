@@ -1,0 +1,38 @@
+import type { Mark, PositionCopy } from './checkpoint/format.ts'
+import type { StoredPosition } from './store.ts'
+
+/** All that is on record about one partition. */
+export interface Evidence {
+  /** The number of the checkpoint in force. */
+  checkpoint: number
+  start?: Mark
+  copy?: PositionCopy
+  /** From Redis, files or ZooKeeper. */
+  named?: StoredPosition
+  group?: StoredPosition
+  exactlyOnce: boolean
+}
+
+export type Resolution =
+  /** The job has never seen this partition. */
+  | { from: 'nowhere' }
+  | { from: 'store' | 'group' | 'start' | 'copy'; offset: number }
+  /** The offsets are gone, and records beyond the copy may have been committed. */
+  | { from: 'doubt'; offset: number }
+
+/** Where a partition goes on. */
+export function resolvePosition({ checkpoint, start, copy, named, group, exactlyOnce }: Evidence): Resolution {
+  const counts = (position?: StoredPosition): position is StoredPosition => {
+    if (!position) return false
+    if (!start) return true
+    // An offset from outside is someone's deliberate move, once an owner has stored its own under this checkpoint.
+    // Before that, it is a leftover which the checkpoint has already taken into account.
+    return position.checkpoint === undefined ? copy !== undefined : position.checkpoint >= checkpoint
+  }
+  // A transaction holds only the group's offsets. The named store is written after it, and can be a batch behind.
+  const namedIsSafe = !exactlyOnce || (!copy && !counts(group))
+  if (namedIsSafe && counts(named)) return { from: 'store', offset: named.offset }
+  if (counts(group)) return { from: 'group', offset: group.offset }
+  if (copy) return { from: exactlyOnce && !copy.drained ? 'doubt' : 'copy', offset: copy.offset }
+  return start ? { from: 'start', offset: start.offset } : { from: 'nowhere' }
+}
