@@ -11,6 +11,16 @@ export const JOB_FILE = 'job.json'
 export const CODE_FILE = 'code.ts'
 /** Each Secret that the spec names is mounted below this, in a folder of the Secret's name. */
 export const SECRETS_DIRECTORY = '/etc/weir/secrets'
+/** The ConfigMap of each lookup table is mounted whole below this, in a folder of the lookup's name. */
+export const LOOKUPS_DIRECTORY = '/etc/weir/lookups'
+
+/** Environment variables that tell an executor where it runs, and for which bounded run. */
+export const ENV = {
+  nodeName: 'WEIR_NODE_NAME',
+  nodeIp: 'WEIR_NODE_IP',
+  zone: 'WEIR_ZONE',
+  runId: 'WEIR_RUN_ID',
+} as const
 
 export type ProblemReason =
   | 'CodeInvalid'
@@ -30,6 +40,10 @@ export type ProblemReason =
   | 'NoOffsets'
   | 'ResetRefused'
   | 'SinkUnavailable'
+  | 'SourceUnavailable'
+  | 'FileInvalid'
+  | 'LookupUnavailable'
+  | 'StateInvalid'
   | 'RecordFailed'
   | 'LimitExceeded'
   | 'DataCorrupt'
@@ -78,6 +92,19 @@ export interface Reset {
   message: string
 }
 
+/** Totals since the executor started. Two readings give its rate and its capacity. Times are in milliseconds. */
+export interface Work {
+  uptime: number
+  recordsIn: number
+  recordsOut: number
+  /** Time spent on records, waiting for the sink included. */
+  busy: number
+  /** Time in which records were waiting, and `rate.maxPerPartition` or `rate.maxTotal` held them back. */
+  capped: number
+  /** Records a second that this batch allows. Left out if there is no limit. */
+  rateLimit?: number
+}
+
 /** The body of `GET /status`, and the termination message of an executor that exits. */
 export interface ExecutorStatus {
   /** `Starting` lasts until the executor has joined its group. `Failed` means that its code did not load. */
@@ -85,6 +112,7 @@ export interface ExecutorStatus {
   /** Empty in a termination message, which holds only 4 KiB. */
   partitions: PartitionStatus[]
   halts: Halt[]
+  work?: Work
   /** The latest loss of each partition since this executor started. One that halted is among the halts instead. */
   losses?: Loss[]
   /** The last reset of the job, whichever executor made it. */

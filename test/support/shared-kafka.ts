@@ -8,10 +8,14 @@ declare module 'vitest' {
   }
 }
 
-/** Starts the broker that all integration tests share. They find it with `inject('brokers')`. */
+/**
+ * Starts the broker that all integration tests share. They find it with `inject('brokers')`. WEIR_TEST_BROKERS
+ * names one that `startKafka` has started already, which saves that time on each run.
+ */
 export default async function setup(project: TestProject): Promise<() => Promise<void>> {
   await requirePrograms('kcat')
-  const kafka = await startKafka()
+  const running = process.env.WEIR_TEST_BROKERS?.split(',')
+  const kafka = running ? { brokers: running, stop: () => Promise.resolve() } : await startKafka()
   project.provide('brokers', kafka.brokers)
   return () => kafka.stop()
 }
