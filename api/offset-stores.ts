@@ -4,7 +4,7 @@ import { objectName } from './names.ts'
 import { withRules, type Rule } from './rules.ts'
 
 /** Unlike a schema's pattern, a rule can tell the user of kubectl what is wrong in words. */
-const matching = (pattern: string, message: string): Rule<string> => ({
+export const matching = (pattern: string, message: string): Rule<string> => ({
   cel: `self.matches(r'${pattern}')`,
   holds: (text) => new RegExp(pattern).test(text),
   message,
@@ -19,7 +19,7 @@ const notMatching = (pattern: string, message: string): Rule<string> => ({
 const PORT = '([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])'
 const HOST = '([a-zA-Z0-9._-]+|\\[[0-9a-fA-F:.]+\\])'
 
-const printable = notMatching('[\\x00-\\x1f\\x7f]', 'cannot hold control characters')
+export const printable: Rule<string> = notMatching('[\\x00-\\x1f\\x7f]', 'cannot hold control characters')
 
 const redisUrl = withRules(
   z.string().max(300),
@@ -30,11 +30,14 @@ const redisUrl = withRules(
   ),
 )
 
-export const redisStore = z.strictObject({
+export const redisServer = z.strictObject({
   url: redisUrl.describe('The server and database, such as redis://redis:6379/2. Use rediss:// for TLS.'),
   secretName: objectName
     .optional()
     .describe('A Secret with password, and if needed username, and ca.crt for a certificate of a private CA.'),
+})
+
+export const redisStore = redisServer.extend({
   key: withRules(z.string().min(1).max(512), printable)
     .default('weir:{group}:{topic}')
     .describe('The hash from partition number to next offset. {group} and {topic} are filled in.'),
@@ -59,6 +62,7 @@ export const zookeeperStore = z.strictObject({
     .describe('Offsets are at <path>/<group>/offsets/<topic>/<partition>. With a chroot: /kafka/consumers.'),
 })
 
+export type RedisServerSpec = z.output<typeof redisServer>
 export type RedisStoreSpec = z.output<typeof redisStore>
 export type FilesStoreSpec = z.output<typeof filesStore>
 export type ZooKeeperStoreSpec = z.output<typeof zookeeperStore>
