@@ -2,6 +2,7 @@ import { RE2JS } from 're2js'
 import * as z from 'zod'
 import { topicName } from './names.ts'
 import { placeDetails, withPlaceRules } from './place.ts'
+import { placement, prefetch } from './reading.ts'
 import { oneOf, withRules } from './rules.ts'
 
 function compiles(pattern: string): boolean {
@@ -39,6 +40,8 @@ export const source = withRules(
       .optional()
       .describe("Read every topic whose whole name matches this RE2 expression, but for the job's own outputs."),
     start: start.prefault({}).describe('Where a job begins that has never run and finds no offsets.'),
+    placement,
+    prefetch,
   }),
   oneOf('exactly', ['topics', 'topicPattern']),
 )

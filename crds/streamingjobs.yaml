@@ -267,6 +267,42 @@ spec:
                             additionalProperties:
                               type: integer
                               minimum: 0
+                    placement:
+                      description: "Which executor gets which partition. It is a preference: every partition always has an owner."
+                      default:
+                        strategy: PreferConsistent
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: (self.strategy == 'PreferFixed') == (has(self.nodes) && size(self.nodes) > 0)
+                          message: must name a node when strategy is PreferFixed, and only then
+                          fieldPath: .nodes
+                      properties:
+                        strategy:
+                          default: PreferConsistent
+                          description: Evenly; evenly and near each partition's leader; or as nodes says.
+                          type: string
+                          enum:
+                            - PreferConsistent
+                            - PreferBrokers
+                            - PreferFixed
+                        nodes:
+                          description: "For PreferFixed: the partitions of each node, by topic, as in {node-a: {orders: [0, 1]}}."
+                          type: object
+                          additionalProperties:
+                            type: object
+                            additionalProperties:
+                              maxItems: 100000
+                              type: array
+                              items:
+                                type: integer
+                                minimum: 0
+                    prefetch:
+                      default: 16Mi
+                      description: The bytes that an executor reads ahead. With 0 it fetches only when it has nothing to work on.
+                      minimum: 0
+                      maxLength: 20
+                      pattern: ^([0-9]{1,12}(?:\.[0-9]{1,3})?)(k|M|G|Ki|Mi|Gi)?$
+                      x-kubernetes-int-or-string: true
                 batch:
                   description: The rhythm of commits.
                   default:
