@@ -16,6 +16,10 @@ const note = z.object({
   checkpoint: count.optional(),
   /** When it was committed, in milliseconds since the epoch. A stopped job's offsets expire some time after it. */
   time: count.optional(),
+  /** The start time of the latest bounded run that has no more to do here, and whether that is because of a halt. */
+  run: z.object({ started: count, halted: z.boolean() }).optional(),
+  /** What others that take part in the commit have attached, each under its own name. */
+  parts: z.record(z.string(), z.unknown()).optional(),
 })
 
 /** Records that the owner was about to run, and how many processes have died while running them. */

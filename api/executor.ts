@@ -64,6 +64,8 @@ export interface PartitionStatus {
   /** The next offset to process. */
   position: number
   committed: number
+  /** The end of the log, as last seen. */
+  end?: number
 }
 
 /** A partition that has stopped before `offset`. The message names topic, partition and offset. */

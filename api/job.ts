@@ -1,4 +1,5 @@
 import * as z from 'zod'
+import { lookupSecretNames } from './lookups.ts'
 import { objectName } from './names.ts'
 import { spec, type JobSpec } from './spec.ts'
 
@@ -53,9 +54,13 @@ export function errorTopicOf(job: Job): string | undefined {
 }
 
 /** Every Secret that the executors read. */
-export function secretNamesOf({ kafka, sink, offsets }: JobSpec): string[] {
+export function secretNamesOf({ kafka, sink, offsets, lookups }: JobSpec): string[] {
   const names = [kafka, sink.kafka?.cluster].flatMap((cluster) => [cluster?.tls?.secretName, cluster?.sasl?.secretName])
-  return [...new Set([...names, offsets.redis?.secretName].filter((name) => name !== undefined))]
+  return [
+    ...new Set(
+      [...names, offsets.redis?.secretName, ...lookupSecretNames(lookups)].filter((name) => name !== undefined),
+    ),
+  ]
 }
 
 /** The compacted topic of one partition that tells whether a job has run, and under which code. */

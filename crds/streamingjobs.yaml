@@ -328,6 +328,88 @@ spec:
                       x-kubernetes-validations:
                         - rule: duration(self) >= duration('1s') && duration(self) <= duration('24h')
                           message: must be between 1s and 24h
+                rate:
+                  description: Limits on how fast the job reads.
+                  default:
+                    minPerBatch: 1
+                    backpressure:
+                      enabled: false
+                      pid:
+                        proportional: 1
+                        integral: 0.2
+                        derivative: 0
+                        minRate: 100
+                  type: object
+                  properties:
+                    maxPerPartition:
+                      description: Records a second from each source partition. Unset means unlimited, and 0 lets nothing through.
+                      type: number
+                      minimum: 0
+                      maximum: 1000000000000
+                    maxTotal:
+                      description: Records a second for the whole job. Unset means unlimited, and 0 lets nothing through.
+                      type: number
+                      minimum: 0
+                      maximum: 1000000000000
+                    minPerBatch:
+                      default: 1
+                      description: Records that each partition may take in each batch, whatever the estimate. The caps outrank it.
+                      type: integer
+                      minimum: 0
+                      maximum: 1000000000
+                    backpressure:
+                      description: A limit that follows the speed of the job.
+                      default:
+                        enabled: false
+                        pid:
+                          proportional: 1
+                          integral: 0.2
+                          derivative: 0
+                          minRate: 100
+                      type: object
+                      properties:
+                        enabled:
+                          default: false
+                          description: Read at the speed that the code and the sink have shown.
+                          type: boolean
+                        initialRate:
+                          description: Records a second for the whole job, until there is an estimate. Unset means unlimited.
+                          type: number
+                          minimum: 0.001
+                          maximum: 1000000000000
+                        pid:
+                          description: The estimator's settings.
+                          default:
+                            proportional: 1
+                            integral: 0.2
+                            derivative: 0
+                            minRate: 100
+                          type: object
+                          properties:
+                            proportional:
+                              default: 1
+                              description: The weight of the gap between the rate and the measured speed.
+                              type: number
+                              minimum: 0
+                              maximum: 100
+                            integral:
+                              default: 0.2
+                              description: The weight of the time by which the batch before overran.
+                              type: number
+                              minimum: 0
+                              maximum: 100
+                            derivative:
+                              default: 0
+                              description: The weight of the change in that gap.
+                              type: number
+                              minimum: 0
+                              maximum: 100
+                            minRate:
+                              default: 100
+                              description: The lowest estimate, in records a second for the whole job.
+                              type: number
+                              minimum: 0.001
+                              maximum: 1000000000000
                 offsets:
                   description: Where the job's position is kept. It is always mirrored to the consumer group.
                   default: {}
@@ -688,6 +770,128 @@ spec:
                       x-kubernetes-validations:
                         - rule: self != '.' && self != '..'
                           message: cannot be "." or ".."
+                lookups:
+                  description: Redis connections and tables that the code reads, by name.
+                  type: object
+                  maxProperties: 32
+                  x-kubernetes-validations:
+                    - rule: self.all(name, name.matches(r'^[a-zA-Z][a-zA-Z0-9_-]{0,62}$'))
+                      message: a name must begin with a letter, and be at most 63 letters, digits, "_" and "-"
+                  additionalProperties:
+                    type: object
+                    x-kubernetes-validations:
+                      - rule: "(has(self.redis) ? 1 : 0) + (has(self.configMap) ? 1 : 0) + (has(self.path) ? 1 : 0) + (has(self.topic) ? 1 : 0) == 1"
+                        message: set exactly one of redis, configMap, path, topic
+                      - rule: "!has(self.keyField) || has(self.configMap) || has(self.path)"
+                        message: is only for a table from a configMap or a path
+                        fieldPath: .keyField
+                      - rule: "!has(self.encoding) || has(self.configMap) || has(self.path)"
+                        message: is only for a table from a configMap or a path
+                        fieldPath: .encoding
+                      - rule: "!has(self.delimiter) || has(self.configMap) || has(self.path)"
+                        message: is only for a table from a configMap or a path
+                        fieldPath: .delimiter
+                      - rule: "!has(self.headerLine) || has(self.configMap) || has(self.path)"
+                        message: is only for a table from a configMap or a path
+                        fieldPath: .headerLine
+                      - rule: "!has(self.refreshInterval) || has(self.configMap) || has(self.path)"
+                        message: is only for a table from a configMap or a path
+                        fieldPath: .refreshInterval
+                      - rule: "!has(self.format) || (has(self.topic) ? self.format in ['Json', 'Text'] : !has(self.redis) && self.format != 'Text')"
+                        message: is Json, JsonLines or Csv for a file, and Json or Text for a topic
+                        fieldPath: .format
+                    properties:
+                      redis:
+                        description: A connection to Redis, for job.redis(name).
+                        type: object
+                        required:
+                          - url
+                        properties:
+                          url:
+                            type: string
+                            maxLength: 300
+                            x-kubernetes-validations:
+                              - rule: "!self.matches(r'@')"
+                                message: "cannot hold a user name or password: put them in the Secret that secretName names"
+                              - rule: self.matches(r'@|^rediss?://([a-zA-Z0-9._-]+|\[[0-9a-fA-F:.]+\])(:([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5]))?(/[0-9]{0,5})?$')
+                                message: must be redis://host:port/database, or rediss:// for TLS; port and database may be left out
+                            description: The server and database, such as redis://redis:6379/2. Use rediss:// for TLS.
+                          secretName:
+                            description: A Secret with password, and if needed username, and ca.crt for a certificate of a private CA.
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      configMap:
+                        description: A table from a file in a ConfigMap, for job.table(name).
+                        type: object
+                        required:
+                          - name
+                          - key
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            description: A ConfigMap in the job's namespace.
+                          key:
+                            type: string
+                            maxLength: 253
+                            pattern: ^\.?[-_a-zA-Z0-9][-._a-zA-Z0-9]*$
+                            description: The key that holds the file, such as countries.csv.
+                      path:
+                        description: A table from a file on a volume, or at webhdfs://host:port/path.
+                        type: string
+                        minLength: 1
+                        maxLength: 1024
+                        x-kubernetes-validations:
+                          - rule: "!self.matches(r'[\\x00-\\x1f\\x7f]')"
+                            message: cannot hold control characters
+                          - rule: self.matches(r'^webhdfs://|^[^:]*(/|$)')
+                            message: must be a file on a volume, or a webhdfs:// URL
+                      topic:
+                        description: A table from a compacted topic in the job's cluster, by the records' keys.
+                        type: string
+                        maxLength: 249
+                        pattern: ^[a-zA-Z0-9._-]+$
+                        x-kubernetes-validations:
+                          - rule: self != '.' && self != '..'
+                            message: cannot be "." or ".."
+                      format:
+                        description: A file's format defaults to what its name ends in. A topic's values are Json, the default, or Text.
+                        type: string
+                        enum:
+                          - Json
+                          - JsonLines
+                          - Csv
+                          - Text
+                      keyField:
+                        description: The column or field that holds a row's key. Defaults to the first.
+                        type: string
+                        minLength: 1
+                        maxLength: 256
+                      encoding:
+                        description: For a file that is neither UTF-8 nor UTF-16, such as windows-1252, gbk or shift_jis.
+                        type: string
+                        minLength: 1
+                        maxLength: 40
+                      delimiter:
+                        description: For Csv. Defaults to whichever of comma, semicolon, tab and | fits the file.
+                        type: string
+                        minLength: 1
+                        maxLength: 4
+                      headerLine:
+                        description: "For Csv: the line that names the columns, counted from 1. By default titles above it are recognised."
+                        type: integer
+                        minimum: 1
+                        maximum: 1000
+                      refreshInterval:
+                        description: How often a file is checked for a change. Defaults to 2s.
+                        type: string
+                        maxLength: 32
+                        pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                        x-kubernetes-validations:
+                          - rule: duration(self) >= duration('100ms') && duration(self) <= duration('24h')
+                            message: must be between 100ms and 24h
                 drain:
                   description: How executors stop.
                   default:

@@ -1,47 +1,87 @@
+import type { CommitNote } from '../../api/commit-note.ts'
 import type { Cluster } from '../kafka/cluster.ts'
-import { LATEST, listOffsets } from '../kafka/list-offsets.ts'
-import { keyOf, type TopicPartition } from '../kafka/partitions.ts'
-import type { KafkaStore } from '../offsets/kafka-store.ts'
+import { LATEST, listOffsets, READ_UNCOMMITTED } from '../kafka/list-offsets.ts'
+import { keyOf } from '../kafka/partitions.ts'
+import type { GroupPosition, KafkaStore } from '../offsets/kafka-store.ts'
+import type { RunBounds, Source } from '../sources/source.ts'
 import type { OwnedPartition } from './owned-partition.ts'
+import type { Subscription } from './subscription.ts'
 
-/** The ends that an `AvailableNow` run works up to. */
+export interface BoundedRunParts {
+  cluster: Cluster
+  source: Source
+  subscription: Subscription
+  groupStore: KafkaStore
+}
+
+/**
+ * Tells when an `AvailableNow` run is over. Each owner notes in its commit that a partition has no more to do. Once the
+ * source's all say so, the first shuffle has an end, and so on. Commits are the judge, and not this executor's share:
+ * a partition on its way between two executors is in the share of neither.
+ */
 export class BoundedRun {
-  readonly #partitions: TopicPartition[]
-  readonly #ends: Map<string, number>
+  readonly started: number
+  readonly #sourceEnds: Map<string, number>
+  readonly #parts: BoundedRunParts
+  /** By stage. Executors started by hand have runs of their own, so each end names the run that it is good for. */
+  readonly #shuffleEnds = new Map<number, RunBounds>()
 
-  private constructor(partitions: TopicPartition[], ends: Map<string, number>) {
-    this.#partitions = partitions
-    this.#ends = ends
+  constructor({ started, ends }: RunBounds, parts: BoundedRunParts) {
+    this.started = started
+    this.#sourceEnds = ends
+    this.#parts = parts
   }
 
-  static async upToNow(cluster: Cluster, partitions: TopicPartition[]): Promise<BoundedRun> {
-    return new BoundedRun(partitions, await listOffsets(cluster, partitions, LATEST))
+  /** What a commit may say of this partition now. */
+  markOf(owned: OwnedPartition): CommitNote['run'] {
+    const stage = this.#parts.subscription.stageOf(owned.topic)
+    if (owned.halt) return { started: this.started, halted: true }
+    if (stage === 0) return this.#isAtEnd(owned) ? { started: this.started, halted: false } : undefined
+    const bounds = this.#shuffleEnds.get(stage)
+    const done = bounds && owned.offset >= (bounds.ends.get(keyOf(owned)) ?? 0)
+    return done ? { started: bounds.started, halted: false } : undefined
   }
 
-  /** A partition that has appeared since the start is left for the next run. */
-  endOf(partition: TopicPartition): number {
-    return this.#ends.get(keyOf(partition)) ?? 0
+  /** Whether this executor has finished its share of a stage, and has not said so yet. */
+  hasNews(partitions: OwnedPartition[]): boolean {
+    const stages = Map.groupBy(partitions, ({ topic }) => this.#parts.subscription.stageOf(topic))
+    const isNew = (owned: OwnedPartition): boolean =>
+      !owned.keptAsFound && this.markOf(owned)?.started !== owned.committedNote?.run?.started
+    return stages.values().some((share) => share.every((owned) => this.markOf(owned)) && share.some(isNew))
   }
 
-  isDone(owned: OwnedPartition): boolean {
-    const end = this.endOf(owned)
+  /** One try. Nothing means that the run goes on. */
+  async judge(checkpoint: number): Promise<'finished' | 'halted' | undefined> {
+    const { cluster, subscription, groupStore } = this.#parts
+    const commits = await groupStore.read(subscription.partitions)
+    let finished = Infinity
+    let halted = false
+    for (const [stage, partitions] of subscription.stages.entries()) {
+      if (stage > 0 && finished > (this.#shuffleEnds.get(stage)?.started ?? 0)) {
+        // Not the last stable offset: an open transaction can hide committed records behind it.
+        const ends = await listOffsets(cluster, partitions, LATEST, READ_UNCOMMITTED)
+        this.#shuffleEnds.set(stage, { started: Math.min(finished, this.started), ends })
+      }
+      const positions = partitions.map((partition) => commits.get(keyOf(partition)))
+      for (const position of positions) {
+        finished = Math.min(finished, position?.checkpoint === checkpoint ? this.#finishedRun(position) : 0)
+        halted ||= position?.note?.run?.halted ?? false
+      }
+    }
+    if (finished < this.started) return undefined
+    return halted ? 'halted' : 'finished'
+  }
+
+  #finishedRun(position: GroupPosition): number {
+    const { started = 0, halted = false } = position.note?.run ?? {}
+    // The note of an earlier run can carry a later time, if its clock was ahead.
+    const reached = halted || position.offset >= (this.#sourceEnds.get(keyOf(position)) ?? 0)
+    return reached ? started : Math.min(started, this.started - 1)
+  }
+
+  #isAtEnd(owned: OwnedPartition): boolean {
+    const end = this.#parts.source.endOf(owned)
     // A position past the end may be past the log itself, which only the broker's answer to a fetch can tell.
-    return (
-      owned.halt !== undefined ||
-      owned.offset === end ||
-      (owned.offset > end && (!owned.feed || owned.feed.lastStableOffset >= 0))
-    )
-  }
-
-  /**
-   * Judges by the group's commits, and not by this executor's share: a partition on its way between two executors is
-   * in the share of neither.
-   */
-  async isComplete(offsets: KafkaStore, checkpoint: number): Promise<boolean> {
-    const committed = await offsets.read(this.#partitions)
-    return this.#partitions.every((partition) => {
-      const entry = committed.get(keyOf(partition))
-      return entry?.checkpoint === checkpoint && entry.offset >= this.endOf(partition)
-    })
+    return owned.offset === end || (owned.offset > end && (!owned.feed || owned.feed.lastStableOffset >= 0))
   }
 }

@@ -1,3 +1,5 @@
+import { Distribution } from '../support/distribution.ts'
+
 /** Plain numbers that the executor adds to, and that the metrics read when they are scraped. */
 export class Counters {
   recordsIn = 0
@@ -10,4 +12,16 @@ export class Counters {
   redoneBatches = 0
   rebalances = 0
   truncations = 0
+  lateRecords = 0
+  /** Milliseconds, as in the status. */
+  busy = 0
+  capped = 0
+  bytesIn = 0
+  stateKeys = 0
+  stateBytes = 0
+  readonly batchTime: Distribution = new Distribution()
+  readonly commitTime: Distribution = new Distribution()
+  readonly latency: Distribution = new Distribution()
+  /** What the code counts with `job.counter`, by name. */
+  readonly user: Map<string, { value: number }> = new Map()
 }

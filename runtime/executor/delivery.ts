@@ -12,7 +12,8 @@ import type { Member } from './member.ts'
 import type { Subscription } from './subscription.ts'
 
 export interface DeliveryParts {
-  exactlyOnce: boolean
+  /** Whether offsets are committed in the home producer's transaction. */
+  transactional: boolean
   sink: Sink
   /** The producer for the job's own cluster, and then any other. */
   producers: [SharedProducer, ...SharedProducer[]]
@@ -46,13 +47,18 @@ export class Delivery {
     }
   }
 
-  /** No record may be processed meanwhile. Throws `Redo` if the batch cannot be finished. */
+  /** Waits until all that was written is acknowledged. Throws `Redo` if it never will be. */
+  async flush(signal: AbortSignal): Promise<void> {
+    await this.#parts.sink.flush(signal)
+    for (const { active } of this.#parts.producers) await active?.flush(signal)
+  }
+
+  /** Follows a `flush`, with no record processed since. Throws `Redo` if the batch cannot be finished. */
   async commit(entries: GroupPosition[], unchanged: GroupPosition[], signal: AbortSignal): Promise<void> {
-    const { sink, producers, exactlyOnce } = this.#parts
-    await sink.flush(signal)
+    const { producers, transactional } = this.#parts
     for (const { active } of producers) await active?.flush(signal)
     const [home] = producers
-    if (exactlyOnce && (entries.length > 0 || home.active?.transaction?.open))
+    if (transactional && (entries.length > 0 || home.active?.transaction?.open))
       await this.#commitTransaction(home.use(), entries, signal)
     else if (entries.length > 0) await this.#commitOffsets(entries, signal)
     for (const producer of producers) producer.committed()

@@ -1,7 +1,7 @@
 import type { Problem } from '../../api/executor.ts'
 import type { JobSpec } from '../../api/spec.ts'
 import { nameOf } from '../kafka/partitions.ts'
-import type { RecordReader } from '../kafka/records/record-reader.ts'
+import type { RecordView } from '../pipeline/record-view.ts'
 import type { DeadLetters } from '../sinks/dead-letters.ts'
 import { messageOf } from '../support/fault.ts'
 import type { Log } from '../support/log.ts'
@@ -28,8 +28,10 @@ export class ErrorPolicy {
   }
 
   /** True if the partition goes on after the record. Otherwise it has been halted. */
-  apply(owned: OwnedPartition, record: RecordReader, error: string): boolean {
-    const failure = `The record at ${nameOf(owned)} offset ${record.offset} failed: ${error}.`
+  apply(owned: OwnedPartition, record: RecordView, error: string): boolean {
+    const { file, offset } = record
+    const place = file ? `line ${offset + file.lineShift} of file ${file.name}` : `${nameOf(owned)} offset ${offset}`
+    const failure = `The record at ${place} failed: ${error}.`
     if (!owned.halt) this.#counters.recordErrors++
     if (this.#policy === 'Halt') return this.#haltBefore(owned, record, `${failure} ${HALT_ADVICE}`)
     try {
@@ -51,7 +53,7 @@ export class ErrorPolicy {
     owned.stop()
   }
 
-  #haltBefore(owned: OwnedPartition, record: RecordReader, message: string): false {
+  #haltBefore(owned: OwnedPartition, record: RecordView, message: string): false {
     this.halt(owned, { reason: 'RecordFailed', message }, record.offset)
     return false
   }

@@ -1,17 +1,18 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Problem } from '../../api/executor.ts'
-import type { GroupPosition } from '../offsets/kafka-store.ts'
 import { Redo } from '../support/fault.ts'
 import { backoff, isAbort, sleep } from '../support/waiting.ts'
 import type { Parts } from './assemble.ts'
 import type { BoundedRun } from './bounded-run.ts'
+import { commit } from './committer.ts'
 import { Copier } from './copier.ts'
 import type { OwnedPartition } from './owned-partition.ts'
 import type { Preparation } from './preparation.ts'
+import { Rhythm } from './rhythm.ts'
 import type { Turn } from './scheduler.ts'
 
 /** How often an executor that has done its share of a bounded run looks whether the others have. */
-const BOUNDED_POLL = 200
+const BOUNDED_POLL = 100
 /** How long a drain tries what is good to have, and no record depends on. */
 const BRIEF = 3000
 
@@ -25,19 +26,20 @@ export class Executor {
   readonly #parts: Parts
   readonly #preparation: Preparation
   readonly #copier: Copier
+  readonly #rhythm: Rhythm
   readonly #stop: AbortSignal
   /** Ends what must not outlast the drain: commits. */
   readonly #deadline: AbortSignal
   #working: AbortSignal
   #committing: AbortSignal
   #uncommitted = false
-  #commitAt = 0
   #redosInARow = 0
 
   constructor(parts: Parts, preparation: Preparation, stop: AbortSignal, deadline: AbortSignal) {
     this.#parts = parts
     this.#preparation = preparation
     this.#copier = new Copier(parts.ledger, parts.problems)
+    this.#rhythm = new Rhythm(parts)
     this.#stop = stop
     this.#deadline = deadline
     this.#working = AbortSignal.any([stop, parts.member.tenure])
@@ -60,14 +62,15 @@ export class Executor {
 
   /** Commits every partition for the last time. False if work that was done is left uncommitted. */
   async finish(): Promise<boolean> {
-    const { ownership, delivery, fetcher } = this.#parts
+    const { ownership, delivery, fetcher, source } = this.#parts
+    source.close()
     fetcher.close()
     ownership.close()
     const atStake = ownership.partitions.some(({ hasMoved }) => hasMoved)
     // With only notes to write, brokers that are down are not worth the whole drain.
     const signal = atStake ? this.#committing : AbortSignal.any([this.#committing, AbortSignal.timeout(BRIEF)])
     try {
-      await this.#commit(ownership.partitions, signal)
+      await this.#commit(ownership.partitions, true, signal)
       await this.#copier.drained(ownership.partitions, AbortSignal.any([signal, AbortSignal.timeout(BRIEF)]))
       return true
     } catch (error) {
@@ -80,48 +83,73 @@ export class Executor {
   }
 
   async #step(): Promise<Outcome | undefined> {
-    const { ownership, delivery, scheduler, bell, member } = this.#parts
+    const { ownership, delivery, scheduler, member, counters } = this.#parts
     member.tenure.throwIfAborted()
     await this.#followGroup()
-    if (this.#uncommitted && performance.now() >= this.#commitAt) await this.#commit()
+    const active = this.#preparation.ready && ownership.partitions.length > 0
+    if (active) await this.#keepTime()
     if (performance.now() >= this.#copier.dueAt) await this.#copier.refresh(ownership.partitions, this.#working)
-    const worked = this.#preparation.ready && (await scheduler.work(ownership.partitions, this.#turn()))
+    const began = performance.now()
+    const worked = active && (await scheduler.work(ownership.partitions, this.#turn()))
     this.#uncommitted ||= worked
     delivery.dispatch()
-    if (worked) return nextTurn(undefined)
-
-    if (this.#hasDoneItsShare()) return this.#awaitOthers()
-    await bell.wait(Math.min(this.#uncommitted ? this.#commitAt : Infinity, this.#copier.dueAt) - performance.now())
+    if (!worked) return this.#rest(active)
+    await nextTurn()
+    counters.busy += performance.now() - began
     return undefined
   }
 
-  #hasDoneItsShare(): boolean {
-    const { bounded, ready } = this.#preparation
-    const { member, ownership } = this.#parts
-    return (
-      !!bounded &&
-      ready &&
-      member.hasJoined &&
-      ownership.settled &&
-      ownership.partitions.every((owned) => bounded.isDone(owned))
-    )
+  async #keepTime(): Promise<void> {
+    const { clock, participants } = this.#parts
+    if (performance.now() < clock.endsAt && !participants.some(({ overdue }) => overdue)) return
+    const due = clock.time > 0 && this.#wantsCommit()
+    if (due) await this.#commit([], true)
+    this.#rhythm.nextBatch(due)
   }
 
-  /** An executor with a halted partition ends at once. Any other inherits the partition, and ends the same way. */
-  async #awaitOthers(): Promise<Outcome | undefined> {
-    const { ownership, problems, groupStore, ledger, bell } = this.#parts
-    const bounded = this.#preparation.bounded as BoundedRun
-    if (this.#uncommitted) await this.#commit()
-    if (ownership.partitions.some(({ halt }) => halt)) return 'halted'
-    if (await problems.retry(this.#working, () => bounded.isComplete(groupStore, ledger.keeper.number)))
-      return 'finished'
-    await bell.wait(BOUNDED_POLL)
+  #wantsCommit(): boolean {
+    return this.#uncommitted || this.#parts.participants.some(({ wantsCommit }) => wantsCommit)
+  }
+
+  /** There is nothing to do now, or no room for it. */
+  async #rest(active: boolean): Promise<Outcome | undefined> {
+    const { ownership, delivery, scheduler, pacer, clock, counters, bell } = this.#parts
+    const bounded = this.#preparation.ready ? this.#preparation.bounded : undefined
+    if (bounded?.hasNews(ownership.partitions)) {
+      await this.#commit()
+      return undefined
+    }
+    const awaitsOthers = bounded && this.#hasReadItsShare(bounded)
+    const outcome = awaitsOthers ? await this.#judge(bounded) : undefined
+    if (outcome) return outcome
+
+    const [began, busy, capped] = [performance.now(), delivery.full || scheduler.occupied, pacer?.capped]
+    // An allowance that is used up is renewed with the next batch.
+    const commitAt = active && (this.#wantsCommit() || scheduler.refused) ? clock.endsAt : Infinity
+    const pollAt = awaitsOthers ? began + BOUNDED_POLL : Infinity
+    await bell.wait(Math.min(commitAt, pollAt, scheduler.wakeAt, this.#copier.dueAt) - began)
+    if (busy) counters.busy += performance.now() - began
+    else if (capped) counters.capped += performance.now() - began
     return undefined
+  }
+
+  #hasReadItsShare(bounded: BoundedRun): boolean {
+    const { member, ownership, subscription } = this.#parts
+    const isDone = (owned: OwnedPartition): boolean => subscription.stageOf(owned.topic) > 0 || !!bounded.markOf(owned)
+    return member.hasJoined && ownership.settled && ownership.partitions.every(isDone)
+  }
+
+  async #judge(bounded: BoundedRun): Promise<Outcome | undefined> {
+    const { ownership, problems, ledger, bell } = this.#parts
+    // No commit may tell of such a halt. Any other executor inherits the partition, and ends the same way.
+    if (ownership.partitions.some(({ keptAsFound }) => keptAsFound)) return 'halted'
+    const outcome = await problems.retry(this.#working, () => bounded.judge(ledger.keeper.number))
+    if (bounded.hasNews(ownership.partitions)) bell.ring()
+    return outcome
   }
 
   #turn(): Turn {
-    const { bounded } = this.#preparation
-    return { endOf: (owned) => bounded?.endOf(owned) ?? Infinity, commit: () => this.#commit(), signal: this.#working }
+    return { commit: () => this.#commit(), signal: this.#working }
   }
 
   async #followGroup(): Promise<void> {
@@ -134,33 +162,19 @@ export class Executor {
     const { leaving } = ownership
     if (leaving.length > 0) await this.#commit(leaving)
     ownership.handOver()
-    // This commit counts the start, and stores a first position, before any record can kill the process.
     const adopted = ownership.adopt()
+    if (change || adopted.length > 0) this.#rhythm.partitionsChanged()
     if (adopted.length === 0) return
+    // This commit counts the start, and stores a first position, before any record can kill the process.
     await this.#commit()
     await this.#copier.started(adopted, this.#working)
   }
 
-  async #commit(parting: OwnedPartition[] = [], signal: AbortSignal = this.#committing): Promise<void> {
-    const { ownership, delivery, ledger, pipeline, counters, interval } = this.#parts
+  async #commit(parting: OwnedPartition[] = [], endsBatch = false, signal = this.#committing): Promise<void> {
     const began = performance.now()
-    const leaving = new Set(parting)
-    const pending = new Map<OwnedPartition, GroupPosition>()
-    const unchanged: GroupPosition[] = []
-    for (const owned of ownership.partitions.filter(({ keptAsFound }) => !keptAsFound)) {
-      const entry = owned.entry(ledger.keeper.number, leaving.has(owned))
-      if (owned.isCommitted(entry)) unchanged.push(entry)
-      else pending.set(owned, entry)
-    }
-    const progressed = pending.keys().some(({ hasMoved }) => hasMoved)
-    await delivery.commit([...pending.values()], unchanged, signal)
-    for (const [owned, entry] of pending) owned.wasCommitted(entry)
-    if (pending.size > 0) counters.commits++
-    if (progressed) this.#redosInARow = 0
+    if (await commit(this.#parts, this.#preparation, { parting, endsBatch, signal })) this.#redosInARow = 0
+    if (this.#uncommitted) this.#parts.counters.busy += performance.now() - began
     this.#uncommitted = false
-    // A commit that outlasts the interval must still leave time for records.
-    this.#commitAt = Math.max(began + interval, performance.now() + interval / 2)
-    pipeline.startBatch()
   }
 
   #report(problem: Problem): void {
@@ -178,6 +192,7 @@ export class Executor {
     if (!(error instanceof Redo) && !member.tenure.aborted) return
     this.#report(error instanceof Redo ? error.problem : LOST)
     ownership.forget()
+    this.#rhythm.partitionsChanged()
     this.#uncommitted = false
     try {
       // The transaction has to be settled before the offsets are read again, since they tell how it ended.

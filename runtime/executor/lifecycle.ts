@@ -36,8 +36,8 @@ export class Lifecycle {
     return this.#stop.signal
   }
 
-  /** True if the job has finished, or is continuous and has drained. */
-  async run(parts: Parts): Promise<boolean> {
+  /** `done` if the job has finished, or is continuous and has drained. */
+  async run(parts: Parts): Promise<'done' | 'failed' | 'halted'> {
     const bounded = this.#job.spec.run === 'AvailableNow'
     const preparation = new Preparation(parts, this.stop)
     const executor = new Executor(parts, preparation, this.stop, this.#deadline.signal)
@@ -55,7 +55,8 @@ export class Lifecycle {
       this.#fail({ reason: 'DrainTimeout', message: message.trim() })
     }
     this.#summarise(outcome, parts)
-    return committed && !this.#gaveUp && outcome === (bounded ? 'finished' : 'stopped')
+    if (outcome === 'halted') return outcome
+    return committed && !this.#gaveUp && outcome === (bounded ? 'finished' : 'stopped') ? 'done' : 'failed'
   }
 
   #drain(): void {

@@ -40,6 +40,10 @@ export class Member {
     return this.#generation !== undefined
   }
 
+  get isLeader(): boolean {
+    return !this.tenure.aborted && (this.#generation?.isLeader ?? false)
+  }
+
   /** To be called once all the work of a lost tenure has been dropped. */
   renew(): void {
     if (this.tenure.aborted) this.#tenure = new AbortController()

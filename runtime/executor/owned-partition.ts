@@ -1,23 +1,27 @@
 import { isDeepStrictEqual } from 'node:util'
+import type { CommitNote } from '../../api/commit-note.ts'
 import type { Halt, PartitionStatus } from '../../api/executor.ts'
-import type { Feed } from '../kafka/fetch/feed.ts'
-import type { Fetcher } from '../kafka/fetch/fetcher.ts'
 import type { Position, TopicPartition } from '../kafka/partitions.ts'
 import { RecordReader } from '../kafka/records/record-reader.ts'
 import type { GroupPosition } from '../offsets/kafka-store.ts'
 import type { Copy, Start } from '../offsets/ledger.ts'
+import type { FilePlace } from '../pipeline/record-view.ts'
+import type { Feeds, SourceFeed } from '../sources/source.ts'
 import { CrashHunt, type Hunter } from './crash-hunt.ts'
+import { Intake } from './intake.ts'
 
 /** A partition that this executor works on, and how far it has got. */
 export class OwnedPartition implements TopicPartition {
   readonly topic: string
   readonly partition: number
+  readonly start: Start
   readonly hunt: CrashHunt
+  readonly intake: Intake = new Intake()
   /** All before this offset has been handed to the sink. */
   offset: number
   epoch: number
   /** Left out while the partition is halted or finished. */
-  feed: Feed | undefined
+  feed: SourceFeed | undefined
   /** On the feed's first batch, once that has been opened. */
   reader: RecordReader | undefined
   halt: Halt | undefined
@@ -25,21 +29,21 @@ export class OwnedPartition implements TopicPartition {
   mayRecover = false
   /** True while the stores hold the only evidence of why it cannot start, which a commit would overwrite. */
   keptAsFound = false
-  readonly #fetcher: Fetcher
-  readonly #topicId: string
+  readonly #feeds: Feeds
+  #attached: CommitNote['parts']
   #committed: GroupPosition
   #copied = -1
   #end = 0
 
-  constructor(start: Start, fetcher: Fetcher, hunter: Hunter) {
+  constructor(start: Start, feeds: Feeds, hunter: Hunter) {
     const { topic, partition, offset } = start
     this.topic = topic
     this.partition = partition
     this.offset = offset
     this.epoch = start.epoch
-    this.#topicId = start.topicId
+    this.start = start
     this.#committed = { topic, partition, offset }
-    this.#fetcher = fetcher
+    this.#feeds = feeds
     this.hunt = new CrashHunt(start.note, offset, hunter)
     this.seek(start)
   }
@@ -53,12 +57,17 @@ export class OwnedPartition implements TopicPartition {
     return this.offset !== this.#committed.offset
   }
 
+  get committedNote(): CommitNote | undefined {
+    return this.#committed.note
+  }
+
   get copyIsStale(): boolean {
     return !this.keptAsFound && this.#copied !== this.#committed.offset
   }
 
   get status(): PartitionStatus {
-    return { topic: this.topic, partition: this.partition, position: this.offset, committed: this.#committed.offset }
+    const { topic, partition, offset, end } = this
+    return { topic, partition, position: offset, committed: this.#committed.offset, end: Math.max(end, offset) }
   }
 
   /**
@@ -73,7 +82,7 @@ export class OwnedPartition implements TopicPartition {
         this.epoch = -1
         break
       }
-      if (batch.bytes && this.#skipTo((this.reader ??= new RecordReader(batch.bytes, detach)))) {
+      if (batch.bytes && this.#skipTo((this.reader ??= this.#open(batch.bytes, batch.file, detach)))) {
         if (this.reader.offset < until) return this.reader
         this.reader.putBack()
         this.passed(until - 1)
@@ -96,20 +105,26 @@ export class OwnedPartition implements TopicPartition {
     this.stop()
     this.offset = offset
     this.epoch = epoch
-    this.feed = this.#fetcher.open(this, this.#topicId, { offset, epoch })
+    this.feed = this.#feeds.open(this.start, { offset, epoch })
   }
 
   stop(): void {
     this.#end = this.end
-    if (this.feed) this.#fetcher.discard(this.feed)
+    if (this.feed) this.#feeds.discard(this.feed)
     this.feed = undefined
     this.reader = undefined
   }
 
+  /** Puts a little JSON in the note of this and every later commit. All of a note must fit 4,096 bytes. */
+  attach(name: string, value: unknown): void {
+    this.#attached = { ...this.#attached, [name]: value }
+  }
+
   /** What a commit would store now. */
-  entry(checkpoint: number, parting: boolean): GroupPosition {
+  entry(checkpoint: number, parting: boolean, run: CommitNote['run']): GroupPosition {
     const { topic, partition, offset, epoch, hunt } = this
-    return { topic, partition, offset, epoch, checkpoint, note: parting ? hunt.partingNote(offset) : hunt.note(offset) }
+    const note = { ...(parting ? hunt.partingNote(offset) : hunt.note(offset)), run, parts: this.#attached }
+    return { topic, partition, offset, epoch, checkpoint, note }
   }
 
   isCommitted(entry: GroupPosition): boolean {
@@ -123,11 +138,17 @@ export class OwnedPartition implements TopicPartition {
   /** The last commit, as the checkpoint keeps it. */
   copy(drained: boolean): Copy {
     const { topic, partition, offset } = this.#committed
-    return { topic, partition, topicId: this.#topicId, offset, end: this.end, drained }
+    return { topic, partition, topicId: this.start.topicId, offset, end: this.end, drained }
   }
 
   wasCopied({ offset }: Copy): void {
     this.#copied = offset
+  }
+
+  #open(batch: Buffer, file: FilePlace | undefined, detach: boolean): RecordReader {
+    this.intake.opened(batch)
+    const reader = new RecordReader(batch, detach)
+    return file ? Object.assign(reader, { file }) : reader
   }
 
   /** A fetch begins at a batch, which can be before the offset. */

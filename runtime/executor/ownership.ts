@@ -1,6 +1,6 @@
-import type { Fetcher } from '../kafka/fetch/fetcher.ts'
 import { keyOf, nameOf, type TopicPartition } from '../kafka/partitions.ts'
 import type { Ledger, Start } from '../offsets/ledger.ts'
+import type { Feeds } from '../sources/source.ts'
 import type { Problems } from '../support/problems.ts'
 import { inBackground } from '../support/waiting.ts'
 import type { Hunter } from './crash-hunt.ts'
@@ -8,6 +8,7 @@ import type { DataLossPolicy } from './data-loss.ts'
 import type { ErrorPolicy } from './error-policy.ts'
 import type { Member } from './member.ts'
 import { OwnedPartition } from './owned-partition.ts'
+import type { Participant } from './participant.ts'
 import type { Subscription } from './subscription.ts'
 
 export interface OwnershipParts {
@@ -16,7 +17,8 @@ export interface OwnershipParts {
   ledger: Ledger
   policy: ErrorPolicy
   dataLoss: DataLossPolicy
-  fetcher: Fetcher
+  feedsOf: (topic: string) => Feeds
+  participants: Participant[]
   hunter: Hunter
   problems: Problems
   changed(): void
@@ -82,6 +84,7 @@ export class Ownership {
   forget(): void {
     this.close()
     for (const owned of this.#owned.values()) this.#drop(owned)
+    for (const participant of this.#parts.participants) participant.abandoned?.()
   }
 
   /** After `forget`: the partitions that are still this executor's start again from their commits. */
@@ -98,8 +101,8 @@ export class Ownership {
   }
 
   #start(start: Start): OwnedPartition {
-    const { fetcher, hunter, policy, dataLoss } = this.#parts
-    const owned = new OwnedPartition(start, fetcher, hunter)
+    const { feedsOf, hunter, policy, dataLoss, participants } = this.#parts
+    const owned = new OwnedPartition(start, feedsOf(start.topic), hunter)
     this.#owned.set(keyOf(start), owned)
     if (start.blocked) policy.halt(owned, start.blocked)
     else if (start.recreated) {
@@ -108,23 +111,27 @@ export class Ownership {
       dataLoss.apply(owned, what, unread, start.offset)
     }
     owned.keptAsFound = owned.halt !== undefined
+    for (const participant of participants) participant.adopted?.(owned)
     return owned
   }
 
   #drop(owned: OwnedPartition): void {
     owned.stop()
     this.#owned.delete(keyOf(owned))
+    for (const participant of this.#parts.participants) participant.dropped?.(owned)
   }
 
   /** In the background, since it can wait long for a dead owner's transaction while the other partitions go on. */
   #lookUpPositions(): void {
-    const { member, subscription, ledger, problems } = this.#parts
+    const { member, subscription, ledger, problems, participants } = this.#parts
     this.close()
     const { signal } = (this.#lookup = new AbortController())
     const gained = this.#assigned.filter((partition) => !this.#owned.has(keyOf(partition)))
-    const attempt = (): Promise<Start[]> => {
+    const attempt = async (): Promise<Start[]> => {
       const existing = gained.filter(({ topic }) => subscription.topics.has(topic))
-      return member.act(({ isLeader }) => ledger.find(existing, isLeader))
+      const starts = await member.act(({ isLeader }) => ledger.find(existing, isLeader))
+      for (const participant of participants) await participant.restore?.(starts, signal)
+      return starts
     }
     inBackground(
       problems.retry(signal, attempt).then((found) => {

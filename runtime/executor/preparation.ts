@@ -1,3 +1,5 @@
+import { ENV } from '../../api/executor.ts'
+import type { RunBounds } from '../sources/source.ts'
 import { inBackground, sleep } from '../support/waiting.ts'
 import type { Parts } from './assemble.ts'
 import { BoundedRun } from './bounded-run.ts'
@@ -19,28 +21,39 @@ export class Preparation {
   }
 
   async run(): Promise<void> {
-    const { job, cluster, subscription, problems, sink, deadLetters, bell } = this.#parts
+    const { job, source, problems, sink, deadLetters, lookups, bell } = this.#parts
     const signal = this.#signal
     // The group is joined even while the sink is missing, so that a job which starts at Latest misses nothing meanwhile.
     await this.#subscribe()
     if (job.spec.run === 'AvailableNow') {
-      this.bounded = await problems.retry(signal, async () => {
-        // A run must not call itself finished having left a topic out.
-        if (subscription.fault) await this.#subscribe()
-        if (subscription.fault) throw subscription.fault
-        return BoundedRun.upToNow(cluster, subscription.partitions)
-      })
+      const bounds = await problems.retry(signal, () => this.#findBounds())
+      source.limitTo(bounds)
+      this.bounded = new BoundedRun(bounds, this.#parts)
     }
     inBackground(this.#keepFresh())
-    await Promise.all([sink.open(signal), deadLetters?.open(problems, signal)])
+    await Promise.all([sink.open(signal), deadLetters?.open(problems, signal), lookups.open(signal)])
     this.ready = true
     bell.ring()
   }
 
+  async #findBounds(): Promise<RunBounds> {
+    const { subscription, source, checkpoints } = this.#parts
+    // A run must not call itself finished having left a topic out.
+    if (subscription.fault) await this.#subscribe()
+    if (subscription.fault) throw subscription.fault
+    const started = Date.now()
+    const ends = await source.ends(subscription.stages[0] ?? [])
+    const id = process.env[ENV.runId]
+    if (!id) return { started, ends }
+    await checkpoints.ensure()
+    const agreed = await checkpoints.agree({ kind: 'run', id, started, ends: Object.fromEntries(ends) })
+    return { started: agreed.started, ends: new Map(Object.entries(agreed.ends)) }
+  }
+
   async #subscribe(): Promise<void> {
-    const { subscription, problems, sentinel, edition } = this.#parts
+    const { subscription, problems, sentinel, edition, transactionalId } = this.#parts
     if (await problems.retry(this.#signal, () => subscription.refresh())) {
-      sentinel.tell({ type: 'subscribe', interest: { topics: subscription.topics, edition } })
+      sentinel.tell({ type: 'subscribe', interest: { topics: subscription.topics, edition, transactionalId } })
     }
   }
 

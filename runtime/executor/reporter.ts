@@ -1,5 +1,5 @@
 import type { Registry } from 'prom-client'
-import type { ExecutorStatus, Problem } from '../../api/executor.ts'
+import type { ExecutorStatus, Problem, Work } from '../../api/executor.ts'
 import type { Sentinel } from '../sentinel/sentinel.ts'
 import { Fault } from '../support/fault.ts'
 import type { Log } from '../support/log.ts'
@@ -32,6 +32,7 @@ export class Reporter {
       phase: this.#phase ?? (this.#parts?.member.hasJoined ? 'Running' : 'Starting'),
       partitions: partitions.map(({ status }) => status),
       halts: partitions.flatMap(({ halt }) => halt ?? []),
+      work: this.#parts && workOf(this.#parts),
       losses: this.#parts?.dataLoss.losses,
       lastReset: this.#parts?.ledger.keeper.lastReset,
       problems: this.#failure ? [this.#failure] : this.problems.list(),
@@ -56,7 +57,8 @@ export class Reporter {
   async #send(sentinel: Sentinel): Promise<void> {
     const parts = this.#parts
     // Loaded at the first request, so that a run which serves nothing does not pay for it.
-    if (parts) this.#metrics ??= import('./metrics.ts').then(({ createMetrics }) => createMetrics(parts))
+    if (parts)
+      this.#metrics ??= import('./metrics.ts').then(({ createMetrics }) => createMetrics(parts, () => this.status))
     const metrics = (await (await this.#metrics)?.metrics()) ?? ''
     sentinel.tell({ type: 'snapshot', snapshot: { status: this.status, metrics } })
   }
@@ -68,3 +70,12 @@ export class Reporter {
     this.#fromSentinel = problems
   }
 }
+
+const workOf = ({ counters: { recordsIn, recordsOut, busy, capped }, pacer }: Parts): Work => ({
+  uptime: Math.round(performance.now()),
+  recordsIn,
+  recordsOut,
+  busy: Math.round(busy),
+  capped: Math.round(capped),
+  rateLimit: pacer?.limit,
+})

@@ -1,18 +1,21 @@
 import { codeVersionOf } from '../../api/code-version.ts'
-import type { Problem } from '../../api/executor.ts'
-import type { Job } from '../../api/job.ts'
+import type { ExecutorStatus, Problem } from '../../api/executor.ts'
+import { groupOf, type Job } from '../../api/job.ts'
 import { milliseconds } from '../../api/units.ts'
+import { Cluster } from '../kafka/cluster.ts'
+import { openLookups } from '../lookups/open.ts'
 import { openStore } from '../offsets/stores/open.ts'
-import { namedOutputs } from '../pipeline/chain.ts'
 import type { CodeSource } from '../pipeline/code-source.ts'
-import { loadCode, type LoadedCode } from '../pipeline/load.ts'
+import type { LoadedCode } from '../pipeline/load.ts'
 import { leaveLastWords } from '../sentinel/last-words.ts'
 import { Sentinel } from '../sentinel/sentinel.ts'
 import { Fault, messageOf } from '../support/fault.ts'
 import { createLog } from '../support/log.ts'
 import type { Secrets } from '../support/secrets.ts'
-import { assemble } from './assemble.ts'
+import { assemble, type Ingredients } from './assemble.ts'
+import { Counters } from './counters.ts'
 import { Lifecycle } from './lifecycle.ts'
+import { loadJob } from './load-job.ts'
 import { Reporter } from './reporter.ts'
 import { accessTo, groupOptions } from './settings.ts'
 
@@ -28,11 +31,17 @@ export interface RunOptions {
   port?: number
   /** Set in a pod, where code that cannot load is reported for as long as the pod lives, and is no reason to exit. */
   terminationLog?: string
+  /** Where relative paths start. By default, in the working directory. */
+  directory?: string
+  /** The ConfigMaps in the file given to `weir run`. */
+  configMaps?: Map<string, Map<string, string>>
+  /** Called once the code has loaded, with a way to read how the executor is doing. */
+  started?: (read: () => { status: ExecutorStatus; counters: Counters }) => void
 }
 
 /** Runs one executor in this process, and gives its exit code. The caller must exit: users' code may hold handles. */
 export async function runExecutor(options: RunOptions): Promise<number> {
-  const { job, secrets, port, terminationLog } = options
+  const { job, secrets, port, terminationLog, directory = process.cwd() } = options
   const { spec } = job
   const log = createLog(spec.log.level)
   const group = groupOptions(job)
@@ -62,58 +71,49 @@ export async function runExecutor(options: RunOptions): Promise<number> {
   const stopped = new Promise<'stopped'>((resolve) =>
     lifecycle.stop.addEventListener('abort', () => resolve('stopped')),
   )
-  const loaded = await Promise.race([load(options), stopped])
-  if (loaded === 'stopped') return exit(spec.run === 'Continuous' ? EXIT.done : EXIT.failed)
+  const setting = { job, secrets, directory, cluster: new Cluster(kafka.access), problems: reporter.problems, log }
+  const counters = new Counters()
+  const lookups = await openLookups({ ...setting, configMaps: options.configMaps })
+  const loaded = await Promise.race([options.code && loadJob(job, options.code, lookups.context), stopped])
+  const bounded = spec.run === 'AvailableNow'
+  if (loaded === 'stopped') return exit(bounded ? EXIT.failed : EXIT.done)
   if (loaded instanceof Fault) {
     log.error({ reason: loaded.reason }, loaded.message)
     reporter.fail(loaded.problem)
-    if (!terminationLog) return EXIT.invalid
+    if (!terminationLog || bounded) return exit(EXIT.invalid, loaded.problem)
     await stopped
     return exit(EXIT.done, loaded.problem)
   }
   if (loaded) describe = loaded.describe
-  // An image's version is its reference, which the operator knows too; the text of its module may not be all of it.
-  const fromImage = options.code?.label === spec.code?.image?.module
-  const codeVersion = codeVersionOf(spec, fromImage ? undefined : loaded?.text)
-  const namedStore = await openStore(spec.offsets, {
-    group: group.group,
-    secrets,
-    timeout: kafka.access.requestTimeout,
-  })
-  const parts = assemble({
-    job,
+  const parts = await assemble({
+    ...setting,
+    ...(await identify(options, loaded)),
     code: loaded,
-    codeVersion,
-    namedStore,
     deployedAt: options.deployedAt,
-    secrets,
+    counters,
+    lookups,
     group,
     sentinel,
-    problems: reporter.problems,
     reporter,
-    log,
   })
   reporter.observe(parts)
+  options.started?.(() => ({ status: reporter.status, counters }))
   sentinel.tell({ type: 'ready' })
-  const succeeded = await lifecycle.run(parts).catch(crash)
-  return exit(succeeded ? EXIT.done : EXIT.failed)
+  const verdict = await lifecycle.run(parts).catch(crash)
+  // A Job retries a pod that has failed, and a halt would only happen again.
+  return exit(verdict === 'halted' ? (terminationLog ? EXIT.invalid : EXIT.failed) : EXIT[verdict])
 }
 
-async function load({ job, code }: RunOptions): Promise<LoadedCode | Fault | undefined> {
-  if (!code) return undefined
-  const { source, sink } = job.spec
-  try {
-    const loaded = await loadCode(code, { params: Object.freeze({ ...job.spec.code?.params }) })
-    const loop = namedOutputs(loaded.plan).find(
-      (topic) => sink.kafka && !sink.kafka.cluster && source.topics?.includes(topic),
-    )
-    if (!loop) return loaded
-    return new Fault(
-      'CodeInvalid',
-      `${code.label}: to() names topic ${loop}, so the job would read its own output without end.`,
-    )
-  } catch (error) {
-    if (error instanceof Fault) return error
-    throw error
+async function identify(
+  { job, code, secrets }: RunOptions,
+  loaded: LoadedCode | undefined,
+): Promise<Pick<Ingredients, 'codeVersion' | 'namedStore'>> {
+  const { spec } = job
+  // An image's version is its reference, which the operator knows too; the text of its module may not be all of it.
+  const fromImage = code?.label === spec.code?.image?.module
+  const timeout = milliseconds(spec.kafka.requestTimeout)
+  return {
+    codeVersion: codeVersionOf(spec, fromImage ? undefined : loaded?.text),
+    namedStore: await openStore(spec.offsets, { group: groupOf(job), secrets, timeout }),
   }
 }

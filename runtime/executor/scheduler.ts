@@ -1,9 +1,10 @@
 import { nameOf } from '../kafka/partitions.ts'
-import type { Log } from '../support/log.ts'
+import type { Source } from '../sources/source.ts'
 import type { Move } from './crash-hunt.ts'
 import type { Delivery } from './delivery.ts'
 import { handleFeedEnd, type FeedEndParts } from './feed-ends.ts'
 import type { OwnedPartition } from './owned-partition.ts'
+import type { Pacer } from './pacer.ts'
 import type { Processor } from './processor.ts'
 
 /** How long records may hold the thread before sockets and signals get their turn. */
@@ -13,32 +14,44 @@ const TRIAL_SLICE = 200
 /** Past this much in half-read batches, a partition finishes its batch before another opens one. */
 const MAX_OPEN_BYTES = 16 * 1024 * 1024
 
+export interface SchedulerParts extends FeedEndParts {
+  delivery: Delivery
+  source: Source
+  pacer: Pacer | undefined
+}
+
 export interface Turn {
-  endOf(owned: OwnedPartition): number
   commit(): Promise<void>
   signal: AbortSignal
 }
 
 /** Shares the thread among the partitions that have records waiting, in turn. */
 export class Scheduler {
+  /** Whether the last round left records waiting for an allowance. */
+  refused = false
   readonly #processor: Processor
-  readonly #delivery: Delivery
-  readonly #feedEnds: FeedEndParts
-  readonly #log: Log
+  readonly #parts: SchedulerParts
   #next = 0
 
-  constructor(processor: Processor, delivery: Delivery, feedEnds: FeedEndParts) {
+  constructor(processor: Processor, parts: SchedulerParts) {
     this.#processor = processor
-    this.#delivery = delivery
-    this.#feedEnds = feedEnds
-    this.#log = feedEnds.log
+    this.#parts = parts
+  }
+
+  /** Whether calls of the code are under way. */
+  readonly occupied: boolean = false
+
+  /** When there may be work again, even if nothing arrives. */
+  get wakeAt(): number {
+    return this.#parts.delivery.full ? Infinity : (this.#parts.pacer?.wakeAt ?? Infinity)
   }
 
   /** Works for one slice. False if there was nothing to do, or no room for it. */
   async work(partitions: OwnedPartition[], turn: Turn): Promise<boolean> {
     const deadline = Date.now() + SLICE
     let worked = false
-    for (let visited = 0; visited < partitions.length && !this.#delivery.full; visited++) {
+    this.refused = false
+    for (let visited = 0; visited < partitions.length && !this.#parts.delivery.full; visited++) {
       this.#next %= partitions.length
       const owned = partitions[this.#next] as OwnedPartition
       if (await this.#visit(owned, deadline, turn)) worked = true
@@ -53,22 +66,35 @@ export class Scheduler {
     const { feed } = owned
     const batch = feed?.peek()
     if (!feed || (!batch && !feed.end)) return false
-    const end = turn.endOf(owned)
+    const end = this.#parts.source.endOf(owned)
     if (owned.offset >= end && batch) owned.stop()
     else if (batch) {
+      const { pacer, counters } = this.#parts
+      const allowance = pacer?.allowance(owned, performance.now()) ?? Infinity
+      this.refused ||= allowance < 1
+      if (allowance < 1) return false
+      const before = counters.recordsIn
       const from = Math.max(owned.offset, batch.baseOffset)
+      const limit = Math.min(end, from + Math.floor(allowance))
       const move = from < end ? owned.hunt.next(from, feed.lastStableOffset) : ({ kind: 'run', until: end } as const)
-      if (move.kind === 'run') await this.#processor.run(owned, Math.min(move.until, end), deadline, turn.signal)
-      else await this.#hunt(owned, move, from, turn)
-    } else if (feed.end) await handleFeedEnd(owned, feed.end, this.#feedEnds, turn.signal)
+      if (move.kind === 'run') await this.#processor.run(owned, Math.min(move.until, limit), deadline, turn.signal)
+      else await this.#hunt(owned, move, from, limit, turn)
+      pacer?.spend(owned, counters.recordsIn - before)
+    } else if (feed.end) await handleFeedEnd(owned, feed.end, this.#parts, turn.signal)
     if (owned.halt && owned.offset > owned.halt.offset) {
-      this.#log.info(`The halt of ${nameOf(owned)} is over.`)
+      this.#parts.log.info(`The halt of ${nameOf(owned)} is over.`)
       owned.halt = undefined
     }
     return true
   }
 
-  async #hunt(owned: OwnedPartition, move: Exclude<Move, { kind: 'run' }>, from: number, turn: Turn): Promise<void> {
+  async #hunt(
+    owned: OwnedPartition,
+    move: Exclude<Move, { kind: 'run' }>,
+    from: number,
+    limit: number,
+    turn: Turn,
+  ): Promise<void> {
     if (move.kind === 'convict') {
       return this.#processor.condemn(
         owned,
@@ -81,9 +107,9 @@ export class Scheduler {
       turn.signal.throwIfAborted()
       const began = Date.now()
       if (move.kind === 'trial') {
-        await this.#processor.run(owned, Math.min(move.until, turn.endOf(owned)), began + TRIAL_SLICE, turn.signal)
+        await this.#processor.run(owned, Math.min(move.until, limit), began + TRIAL_SLICE, turn.signal)
       } else {
-        this.#log.warn(`The last executor died at ${nameOf(owned)} offset ${from}. Trying that record once more.`)
+        this.#parts.log.warn(`The last executor died at ${nameOf(owned)} offset ${from}. Trying that record once more.`)
         this.#processor.rehearse(owned, from)
       }
       owned.hunt.survived(Date.now() - began)

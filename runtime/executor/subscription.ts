@@ -1,5 +1,3 @@
-import type { Job } from '../../api/job.ts'
-import { sourceMatcher } from '../../api/source-topics.ts'
 import type { Cluster } from '../kafka/cluster.ts'
 import { partitionsOf, type TopicPartition } from '../kafka/partitions.ts'
 import { BrokerError, missingTopic } from '../kafka/wire/errors.ts'
@@ -8,19 +6,30 @@ import type { Problems } from '../support/problems.ts'
 
 /** The topics that the job reads, as the brokers have them now. */
 export class Subscription {
-  readonly matches: (topic: string) => boolean
-  readonly #source: Job['spec']['source']
+  readonly #names: () => Promise<string[]>
+  readonly #shuffles: string[]
   readonly #cluster: Cluster
   readonly #problems: Problems
   #topics: Map<string, number> | undefined
   #reported: Fault[] = []
 
-  /** `outputs` are the topics that the job's code names. */
-  constructor(job: Job, outputs: string[], cluster: Cluster, problems: Problems) {
-    this.matches = sourceMatcher(job, outputs)
-    this.#source = job.spec.source
+  /** `names` makes one try at naming the source's topics. `shuffles` are the job's own, in order. */
+  constructor(names: () => Promise<string[]>, shuffles: string[], cluster: Cluster, problems: Problems) {
+    this.#names = names
+    this.#shuffles = shuffles
     this.#cluster = cluster
     this.#problems = problems
+  }
+
+  /** 0 for the source, and from 1 for the shuffles. */
+  stageOf(topic: string): number {
+    return this.#shuffles.indexOf(topic) + 1
+  }
+
+  /** The partitions of each stage. */
+  get stages(): TopicPartition[][] {
+    const byStage = Map.groupBy(this.partitions, ({ topic }) => this.stageOf(topic))
+    return Array.from({ length: this.#shuffles.length + 1 }, (_, stage) => byStage.get(stage) ?? [])
   }
 
   /** Each topic that exists, with its number of partitions. */
@@ -39,7 +48,8 @@ export class Subscription {
 
   /** Asks the brokers once. True if the answer differs from the one before. */
   async refresh(): Promise<boolean> {
-    const names = this.#source.topics ?? [...(await this.#cluster.describe(null)).keys()].filter(this.matches)
+    const sources = await this.#names()
+    const names = [...sources, ...this.#shuffles]
     const described = await this.#cluster.describe([...new Set(names)])
     const topics = new Map<string, number>()
     const faults: Fault[] = []
@@ -54,7 +64,7 @@ export class Subscription {
         faults.push(new BrokerError(topic, { action: `read topic ${name}`, topic: { name, operation: 'Read' } }))
       }
     }
-    if (names.length === 0) faults.push(new Fault('TopicMissing', 'No topic matches source.topicPattern.'))
+    if (sources.length === 0) faults.push(new Fault('TopicMissing', 'No topic matches source.topicPattern.'))
     this.#report(faults)
     const changed = JSON.stringify([...topics]) !== (this.#topics && JSON.stringify([...this.#topics]))
     this.#topics = topics

@@ -7,6 +7,7 @@ import { request } from './wire/request.ts'
 export const EARLIEST = -2
 /** The last stable offset, which is where a reader of committed records ends. */
 export const LATEST = -1
+export const READ_UNCOMMITTED = 0
 export const READ_COMMITTED = 1
 
 /** For each partition by its key, the offset at `EARLIEST`, `LATEST` or a time. */
@@ -14,6 +15,7 @@ export async function listOffsets(
   cluster: Cluster,
   partitions: TopicPartition[],
   timestamp: number,
+  isolation: number = READ_COMMITTED,
 ): Promise<Map<string, number>> {
   const offsets = new Map<string, number>()
   if (partitions.length === 0) return offsets
@@ -36,7 +38,7 @@ export async function listOffsets(
         currentLeaderEpoch: cluster.topic(topic)?.leaders[partition]?.epoch ?? -1,
         timestamp: BigInt(timestamp),
       }))
-      const response = await cluster.control.send(leader, request(listOffsetsV7, -1, READ_COMMITTED, topics))
+      const response = await cluster.control.send(leader, request(listOffsetsV7, -1, isolation, topics))
       for (const { name, partitions: answers } of response.topics) {
         for (const { partitionIndex, errorCode, offset } of answers) {
           check(errorCode, attempt(name))

@@ -1,9 +1,11 @@
 import { checkpointTopicOf, groupOf, type Job } from '../../api/job.ts'
+import { sourceMatcher } from '../../api/source-topics.ts'
 import { Subscription } from '../executor/subscription.ts'
 import { accessTo } from '../executor/settings.ts'
 import { Cluster } from '../kafka/cluster.ts'
 import { EARLIEST, LATEST, listOffsets } from '../kafka/list-offsets.ts'
 import { keyOf, type TopicPartition } from '../kafka/partitions.ts'
+import { sourceTopics } from '../sources/kafka-source.ts'
 import { Problems } from '../support/problems.ts'
 import type { Secrets } from '../support/secrets.ts'
 import { CheckpointLog } from './checkpoint/checkpoint-log.ts'
@@ -31,7 +33,12 @@ export async function inspectPositions(job: Job, secrets: Secrets): Promise<Part
     timeout: cluster.access.requestTimeout,
   })
   try {
-    const subscription = new Subscription(job, [], cluster, new Problems())
+    const subscription = new Subscription(
+      () => sourceTopics(job, cluster, sourceMatcher(job)),
+      [],
+      cluster,
+      new Problems(),
+    )
     await subscription.refresh()
     if (subscription.fault) throw subscription.fault
     const { partitions } = subscription

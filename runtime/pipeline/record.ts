@@ -1,11 +1,14 @@
 import type { TopicPartition } from '../kafka/partitions.ts'
 import type { Envelope } from '../kafka/records/batch-builder.ts'
 import { decodeHeaders, encodeHeaders, type Header } from '../kafka/records/headers.ts'
-import type { RecordReader } from '../kafka/records/record-reader.ts'
+import type { FilePlace, RecordView } from './record-view.ts'
 import type { StreamRecord } from './types.ts'
 import { asBytes, decodeText, wellFormed } from './values.ts'
 
-type Parts = Pick<RecordReader, 'bytes' | 'offset' | 'timestamp' | 'keyStart' | 'keyLength' | 'headersStart' | 'end'>
+type Parts = Pick<
+  RecordView,
+  'file' | 'bytes' | 'offset' | 'timestamp' | 'keyStart' | 'keyLength' | 'headersStart' | 'end'
+>
 
 /**
  * A record on its way through the steps. It points into its batch, and hands users only copies. A step that changes
@@ -24,6 +27,7 @@ export class FlowingRecord implements StreamRecord, Envelope {
   headersEnd: number
   /** Set by `to`. */
   target: string | undefined = undefined
+  readonly place: FilePlace | undefined
 
   constructor(origin: TopicPartition, parts: Parts) {
     this.topic = origin.topic
@@ -35,6 +39,15 @@ export class FlowingRecord implements StreamRecord, Envelope {
     this.keyLength = parts.keyLength
     this.headersStart = parts.headersStart
     this.headersEnd = parts.end
+    this.place = parts.file
+  }
+
+  get file(): string | undefined {
+    return this.place?.name
+  }
+
+  get line(): number | undefined {
+    return this.place && this.offset + this.place.lineShift
   }
 
   get key(): string | null {
@@ -78,7 +91,15 @@ export class FlowingRecord implements StreamRecord, Envelope {
   /** What users see when they print or return a record: its public parts, and not its whole batch. */
   toJSON(): Omit<StreamRecord, 'keyBytes'> {
     const { key, topic, partition, offset, timestamp, headers } = this
-    return { key, topic, partition, offset, timestamp, headers }
+    return {
+      key,
+      topic,
+      partition,
+      offset,
+      timestamp,
+      headers,
+      ...(this.place && { file: this.file, line: this.line }),
+    }
   }
 
   [Symbol.for('nodejs.util.inspect.custom')](): object {
@@ -87,7 +108,16 @@ export class FlowingRecord implements StreamRecord, Envelope {
 
   #copy(): FlowingRecord {
     const { offset, timestamp, keyStart, keyLength, headersStart } = this
-    const parts = { bytes: this.keySource, offset, timestamp, keyStart, keyLength, headersStart, end: this.headersEnd }
+    const parts = {
+      bytes: this.keySource,
+      offset,
+      timestamp,
+      keyStart,
+      keyLength,
+      headersStart,
+      end: this.headersEnd,
+      file: this.place,
+    }
     const record = new FlowingRecord(this, parts)
     record.headerSource = this.headerSource
     record.target = this.target

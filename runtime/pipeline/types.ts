@@ -17,6 +17,9 @@ export interface StreamRecord {
   readonly timestamp: number
   /** In order. A name may occur more than once. */
   readonly headers: RecordHeader[]
+  /** With `source.files`, and before any shuffle: the file, and the line in it, counted from 1. */
+  readonly file?: string
+  readonly line?: number
 }
 
 export type KeyInput = string | number | bigint | Uint8Array | null

@@ -27,11 +27,11 @@ export class Fencer {
   }
 
   async #sweep(members: Set<string>, signal: AbortSignal): Promise<void> {
-    const { group, sessionTimeout, transactionalId } = this.#options
+    const { group, sessionTimeout } = this.#options
     const isMember = (id: string): boolean => signal.aborted || members.has(id)
     const once = (): Promise<void> => fenceOrphans(this.#cluster, group, isMember)
     // A job that has just left ExactlyOnce may have an orphan too, but no right to look for it.
-    if (!transactionalId) return once().catch(() => undefined)
+    if (members.size === 0) return once().catch(() => undefined)
     // Repeated, because a former member can open a transaction and die without causing a rebalance.
     for (;;) {
       await this.#problems.retry(signal, once)

@@ -4,8 +4,8 @@ import type { Destination } from '../kafka/produce/destination.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
 import { tailSize, type Envelope } from '../kafka/records/batch-builder.ts'
 import { appendHeaders } from '../kafka/records/headers.ts'
-import type { RecordReader } from '../kafka/records/record-reader.ts'
 import { DEFAULT_COUNT, ensureTopic } from '../kafka/topic-admin.ts'
+import type { RecordView } from '../pipeline/record-view.ts'
 import type { Problems } from '../support/problems.ts'
 
 /** A record may have failed for its size, so the topic takes anything that Weir can read, and the added headers. */
@@ -32,7 +32,7 @@ export class DeadLetters {
   }
 
   /** Throws if the topic does not accept the record. */
-  write(origin: TopicPartition, record: RecordReader, error: string): void {
+  write(origin: TopicPartition, record: RecordView, error: string): void {
     const destination = this.#destination as Destination
     const { bytes, keyStart, keyLength, valueLength } = record
     const added = Object.entries({

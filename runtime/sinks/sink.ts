@@ -1,8 +1,9 @@
+import type { Participant } from '../executor/participant.ts'
 import type { RecordReader } from '../kafka/records/record-reader.ts'
 import type { Outputs } from '../pipeline/outputs.ts'
 
 /** Where results go. Writes only buffer; nothing counts as written before `flush` has resolved. */
-export interface Sink {
+export interface Sink extends Participant {
   /** While this holds, no more records are processed. */
   readonly full: boolean
   /** Waits until the sink can be written to. */

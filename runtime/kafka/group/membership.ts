@@ -19,7 +19,6 @@ export interface GroupOptions {
   group: string
   sessionTimeout: number
   heartbeatInterval: number
-  transactionalId?: string
 }
 
 export interface Interest {
@@ -27,6 +26,7 @@ export interface Interest {
   topics: Map<string, number>
   /** Members whose editions differ are not let into the group together. */
   edition: string
+  transactionalId?: string
 }
 
 /** What the coordinator checks a commit against. */
@@ -63,6 +63,7 @@ export class Membership {
   #holdings = new Holdings()
   #topics = new Map<string, number>()
   #protocol = ''
+  #transactionalId: string | undefined
   #memberId = ''
   #generation = -1
   #mustJoin = false
@@ -78,7 +79,8 @@ export class Membership {
   }
 
   /** The first call makes the member join. */
-  subscribe({ topics, edition }: Interest): void {
+  subscribe({ topics, edition, transactionalId }: Interest): void {
+    this.#transactionalId = transactionalId
     this.#protocol = protocol.protocolName(edition)
     this.#topics = topics
     this.#rejoin()
@@ -178,11 +180,11 @@ export class Membership {
   }
 
   #enter(): Promise<joinGroupV7.JoinGroupResponse> {
-    const { group, sessionTimeout, transactionalId } = this.#options
+    const { group, sessionTimeout } = this.#options
     const metadata = protocol.encodeSubscription({
       topics: this.#topics,
       owned: this.#holdings.claimed,
-      transactionalId,
+      transactionalId: this.#transactionalId,
     })
     const protocols = [{ name: this.#protocol, metadata }]
     // No user code runs on this thread, so a live member never needs longer than a session to join again.

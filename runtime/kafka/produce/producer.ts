@@ -26,6 +26,8 @@ export interface ProducerOptions {
   linger: number
   deliveryTimeout: number
   transactional?: Transactional
+  /** Told the size of each record batch that a broker has acknowledged. */
+  stored?: (bytes: number) => void
 }
 
 /**
@@ -171,6 +173,7 @@ export class Producer {
   #acknowledged(queue: PartitionQueue, batch: QueuedBatch): void {
     const wasFull = this.full
     queue.batches.shift()
+    this.#options.stored?.(batch.bytes?.length ?? 0)
     batch.builder.release()
     this.#buffered -= batch.weight
     // Going to the back keeps one busy partition from filling every request.

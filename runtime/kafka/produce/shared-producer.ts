@@ -11,6 +11,7 @@ export interface SharedProducerOptions extends ProducerOptions {
 /** The one producer that an executor has for a cluster: made on first use, released when idle, made again. */
 export class SharedProducer {
   readonly cluster: Cluster
+  bytesOut = 0
   readonly #options: SharedProducerOptions
   readonly #problems: Problems
   readonly #changed: () => void
@@ -23,7 +24,7 @@ export class SharedProducer {
 
   constructor(cluster: Cluster, options: SharedProducerOptions, problems: Problems, changed: () => void) {
     this.cluster = cluster
-    this.#options = options
+    this.#options = { ...options, stored: (bytes) => (this.bytesOut += bytes) }
     this.#problems = problems
     this.#changed = changed
   }

@@ -12,6 +12,7 @@ import {
   type CheckpointRecord,
   type Mark,
   type PositionCopy,
+  type RunRecord,
 } from './format.ts'
 
 /** Only closed segments are compacted, so small ones keep the topic quick to read. */
@@ -81,13 +82,28 @@ export class CheckpointLog {
   /** Writes a checkpoint, and removes all but the one before it. It is in force only if it is the first of its number. */
   async begin(checkpoint: Checkpoint): Promise<void> {
     const numberOf = (record: CheckpointRecord): number =>
-      record.kind === 'checkpoint' ? record.number : record.checkpoint
+      record.kind === 'checkpoint' ? record.number : record.kind === 'position' ? record.checkpoint : Infinity
     const obsolete = [...this.#records()].filter(([, record]) => numberOf(record) < checkpoint.number - 1)
     await this.#log.append([
       // A key of its own, because compaction keeps the last record of a key and it is the first that counts.
       { key: `checkpoint/${checkpoint.number}/${crypto.randomUUID()}`, value: formatRecord(checkpoint) },
       ...obsolete.map(([key]) => ({ key, value: null })),
     ])
+  }
+
+  /** Gives the first proposal that any executor has made for this run, and forgets earlier runs. */
+  async agree(proposal: RunRecord): Promise<RunRecord> {
+    const runs = async (): Promise<[string, RunRecord][]> => {
+      await this.refresh()
+      return [...this.#records()].filter((entry): entry is [string, RunRecord] => entry[1].kind === 'run')
+    }
+    let known = await runs()
+    if (!known.some(([, { id }]) => id === proposal.id)) {
+      const record = { key: `run/${crypto.randomUUID()}`, value: formatRecord(proposal) }
+      await this.#log.append([record, ...known.map(([key]) => ({ key, value: null }))])
+      known = await runs()
+    }
+    return known.find(([, { id }]) => id === proposal.id)?.[1] ?? proposal
   }
 
   copy(copies: PositionCopy[]): Promise<void> {

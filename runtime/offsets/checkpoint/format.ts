@@ -48,10 +48,14 @@ const copy = z.object({
   drained: z.boolean(),
 })
 
+/** What the executors of one bounded run work up to. */
+const run = z.object({ kind: z.literal('run'), id: z.string(), started: count, ends: z.record(z.string(), count) })
+
+export type RunRecord = z.output<typeof run>
 export type Identity = z.output<typeof identity>
 export type Checkpoint = z.output<typeof checkpoint>
 export type PositionCopy = z.output<typeof copy>
-export type CheckpointRecord = Checkpoint | PositionCopy
+export type CheckpointRecord = Checkpoint | PositionCopy | RunRecord
 
 export interface Mark extends TopicPartition {
   topicId: string
@@ -71,7 +75,7 @@ export function parseRecord(text: string, where: string): CheckpointRecord {
     const fields: unknown = JSON.parse(text)
     const { format } = z.object({ format: z.int() }).parse(fields)
     if (format > FORMAT) throw formatTooNew(`The record at ${where}`, format)
-    return z.discriminatedUnion('kind', [checkpoint, copy]).parse(fields)
+    return z.discriminatedUnion('kind', [checkpoint, copy, run]).parse(fields)
   } catch (cause) {
     if (cause instanceof Fault) throw cause
     throw new Fault('CheckpointInvalid', `The record at ${where} is not one of Weir's. Delete it by its key.`, {

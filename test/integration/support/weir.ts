@@ -95,7 +95,7 @@ export class Weir {
 
   async metric(name: string) {
     const text = await (await this.get('/metrics')).text()
-    return Number(new RegExp(`^${name} (.*)$`, 'm').exec(text)?.[1])
+    return Number(new RegExp(`^${name}(?:\\{.*\\})? (.*)$`, 'm').exec(text)?.[1])
   }
 
   stop(signal: NodeJS.Signals = 'SIGTERM') {

@@ -1,0 +1,33 @@
+import { accessTo, producerOptions } from '../executor/settings.ts'
+import type { Surroundings } from '../executor/surroundings.ts'
+import { Cluster } from '../kafka/cluster.ts'
+import { SharedProducer } from '../kafka/produce/shared-producer.ts'
+import type { GroupPosition } from '../offsets/kafka-store.ts'
+import type { OffsetStore } from '../offsets/store.ts'
+import type { TopicPartition } from '../kafka/partitions.ts'
+import { ConsoleSink } from './console-sink.ts'
+import { KafkaSink } from './kafka-sink.ts'
+import type { Sink } from './sink.ts'
+
+export interface SinkSurroundings extends Surroundings {
+  /** The partitions of the whole job whose records reach the sink: the source's, or those of the last shuffle. */
+  feeders: () => TopicPartition[]
+  /** One try at reading the group's commits, by `keyOf`. */
+  commits: (partitions: TopicPartition[]) => Promise<Map<string, GroupPosition>>
+  isLeader: () => boolean
+  namedStore: OffsetStore | undefined
+}
+
+/** `away` is the producer for another cluster, if the sink is there. */
+export function openSink(around: SinkSurroundings): Promise<{ sink: Sink; away?: SharedProducer }> {
+  const { job, secrets, cluster, home, reads, problems, changed } = around
+  const target = job.spec.sink.kafka
+  if (!target) return Promise.resolve({ sink: new ConsoleSink(process.stdout, changed) })
+  const away =
+    target.cluster &&
+    new SharedProducer(new Cluster(accessTo(target.cluster, job, secrets)), producerOptions(target), problems, changed)
+  // A topic's id tells whether "another cluster" is in truth the job's own.
+  const isSource = ({ name, id }: { name: string; id: string }): boolean =>
+    reads(name) && (!away || cluster.topic(name)?.id === id)
+  return Promise.resolve({ sink: new KafkaSink(away ?? home, { topic: target.topic, isSource }, problems), away })
+}
