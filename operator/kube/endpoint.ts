@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { Agent, type RequestOptions } from 'node:https'
+import type { KubeConfig } from '@kubernetes/client-node'
 
 /** Gives the address and credentials for the next request. They are asked for each time, because tokens rotate. */
 export type Endpoint = () => RequestOptions | Promise<RequestOptions>
@@ -22,12 +23,17 @@ export function podEndpoint(host: string, port: string): Endpoint {
   }
 }
 
-/** The API server of the current kubeconfig context. */
-export async function kubeconfigEndpoint(): Promise<Endpoint> {
+async function defaultKubeconfig(): Promise<KubeConfig> {
   // Loading the library doubles the operator's memory, and a pod has no need of it.
   const { KubeConfig } = await import('@kubernetes/client-node')
   const config = new KubeConfig()
   config.loadFromDefault()
+  return config
+}
+
+/** The API server of a kubeconfig's current context. */
+export async function kubeconfigEndpoint(given?: KubeConfig): Promise<Endpoint> {
+  const config = given ?? (await defaultKubeconfig())
   const cluster = config.getCurrentCluster()
   if (!cluster?.server.startsWith('https:')) throw new Error('The kubeconfig names no cluster with an https address.')
   const { hostname, port, pathname } = new URL(cluster.server)
