@@ -5,7 +5,7 @@ COPY tools/node/package.json tools/node/package-lock.json tools/node/
 RUN npm ci --prefix tools/node
 ENV PATH=/src/tools/node/node_modules/.bin:$PATH
 COPY package.json package-lock.json ./
-RUN npm ci
+RUN npm ci --ignore-scripts
 COPY . .
 RUN node tools/image/main.ts --unpack /rootfs
 

@@ -48,7 +48,7 @@ typecheck: install ## Check the types
 	@$(NODE) node_modules/.bin/tsc
 
 build: bundle ## Build the package in dist/
-	@$(NODE) node_modules/.bin/tsc --project tools/build/tsconfig.types.json
+	@$(NODE) tools/build/types.ts
 
 bundle: install ## Build dist/ without its type declarations
 	@$(NODE) tools/build/main.ts

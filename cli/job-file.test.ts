@@ -28,7 +28,7 @@ test.for([
 test.for([
   ['another encoding', Buffer.from(JOB, 'latin1'), /job\.yaml:\d+: this is not UTF-8/],
   ['broken YAML', 'a: 1\npassword: "secret', /job\.yaml:2: not valid YAML(?!.*secret)/s],
-  ['no job', '', /one document of kind StreamingJob, and holds 0/],
+  ['no job', '', /holds no document of kind StreamingJob/],
   ['a missing Secret', SECURED, /names Secret login/],
   [
     'a Secret that is not base64',

@@ -1,12 +1,16 @@
-import { LineCounter, parseAllDocuments } from 'yaml'
 import * as z from 'zod'
 import { KIND, parseJob, secretNamesOf, type Job } from '../api/job.ts'
-import { InvalidInput, readTextFile } from './text-file.ts'
+import { readDocuments, type SourceDocument } from './documents.ts'
+import { InvalidInput } from './errors.ts'
+import { explain } from './explain.ts'
 
 type Entries = Map<string, Map<string, string>>
 
 export interface JobFile {
   job: Job
+  /** The document that the job came from. */
+  document: SourceDocument
+  documents: SourceDocument[]
   secrets: Entries
   configMaps: Entries
 }
@@ -14,60 +18,68 @@ export interface JobFile {
 const strings = z.record(z.string(), z.string()).nullish()
 const companion = z.object({ metadata: z.object({ name: z.string() }), data: strings, stringData: strings })
 
-/** Reads a file with one StreamingJob, and the Secrets and ConfigMaps beside it. Other documents are ignored. */
-export function readJobFile(path: string): JobFile {
-  const documents = parseDocuments(path)
-  const ofKind = (kind: string): unknown[] =>
-    documents.filter((each) => (each as { kind?: unknown } | null)?.kind === kind)
-  const jobs = ofKind(KIND)
-  if (jobs.length !== 1)
-    throw new InvalidInput(`${path}: it must hold one document of kind ${KIND}, and holds ${jobs.length}`)
-  const parsed = parseJob(jobs[0])
-  if (!parsed.valid) throw new InvalidInput(...parsed.faults.map((fault) => `${path}: ${fault}`))
+/** The documents of kind StreamingJob: at least one. */
+export function jobsAmong(file: string, documents: SourceDocument[]): [SourceDocument, ...SourceDocument[]] {
+  const [first, ...others] = documents.filter(({ kind }) => kind === KIND)
+  if (!first) throw new InvalidInput({ file, message: `it holds no document of kind ${KIND}` })
+  return [first, ...others]
+}
 
-  const secrets = entriesOf(path, 'Secret', ofKind('Secret'))
-  const missing = secretNamesOf(parsed.job.spec).filter((name) => !secrets.has(name))
-  if (missing.length > 0) {
+/** One job of a file, checked, with the Secrets and ConfigMaps beside it. Other documents are ignored. */
+export function jobIn(document: SourceDocument, documents: SourceDocument[]): JobFile {
+  const parsed = parseJob(document.value)
+  if (!parsed.valid) throw new InvalidInput(...explain(parsed.faults, document))
+  const entries = (kind: string): Entries => new Map(documents.filter((each) => each.kind === kind).map(entriesOf))
+  return { job: parsed.job, document, documents, secrets: entries('Secret'), configMaps: entries('ConfigMap') }
+}
+
+export const namespaceIn = ({ value }: SourceDocument): string | undefined =>
+  (value as { metadata: { namespace?: string } }).metadata.namespace
+
+/** Reads a file with one job. `namespace` is that of the command line, which must agree with the manifest's. */
+export function readOneJob(file: string, namespace?: string): JobFile {
+  const documents = readDocuments(file)
+  const [document, second] = jobsAmong(file, documents)
+  if (second) throw new InvalidInput({ file, line: second.line, message: `a second ${KIND}; this command takes one` })
+  const read = jobIn(document, documents)
+  if (namespace === undefined) return read
+  const written = namespaceIn(document) ?? namespace
+  if (written !== namespace) {
+    const line = document.placeOf('metadata', 'namespace')?.line
+    throw new InvalidInput({ file, line, message: `the namespace is ${written}, but --namespace says ${namespace}` })
+  }
+  read.job.metadata.namespace = namespace
+  return read
+}
+
+/** As `readOneJob`, for commands that connect, and so need every Secret that the job names. */
+export function readJobFile(file: string, namespace?: string): JobFile {
+  const read = readOneJob(file, namespace)
+  const missing = secretNamesOf(read.job.spec).filter((name) => !read.secrets.has(name))
+  if (missing.length === 0) return read
+  throw new InvalidInput(
+    ...missing.map((name) => ({ file, message: `the job names Secret ${name}. Add it as a further document.` })),
+  )
+}
+
+function entriesOf(document: SourceDocument): [string, Map<string, string>] {
+  const { file, kind, line } = document
+  const parsed = companion.safeParse(document.value)
+  if (!parsed.success) {
     throw new InvalidInput(
-      ...missing.map((name) => `${path}: the job names Secret ${name}. Add it as a further document.`),
+      ...parsed.error.issues.map(({ path, message }) => ({
+        file,
+        line: document.placeOf(...path.map(String))?.line ?? line,
+        message: `${String(kind)}: ${path.join('.')}: ${message}`,
+      })),
     )
   }
-  return { job: parsed.job, secrets, configMaps: entriesOf(path, 'ConfigMap', ofKind('ConfigMap')) }
-}
-
-function parseDocuments(path: string): unknown[] {
-  const lineCounter = new LineCounter()
-  // Without prettyErrors, which would quote the line: it can hold a password.
-  const documents = parseAllDocuments(readTextFile(path), { lineCounter, prettyErrors: false, merge: true })
-  const [error] = documents.flatMap(({ errors }) => errors)
-  if (error)
-    throw new InvalidInput(`${path}:${lineCounter.linePos(error.pos[0]).line}: not valid YAML: ${error.message}`)
-  try {
-    return documents.map((document) => document.toJS() as unknown)
-  } catch (cause) {
-    throw new InvalidInput(`${path}: not valid YAML: ${(cause as Error).message}`)
-  }
-}
-
-function entriesOf(path: string, kind: 'Secret' | 'ConfigMap', documents: unknown[]): Entries {
-  return new Map(
-    documents.map((document) => {
-      const parsed = companion.safeParse(document)
-      if (!parsed.success) {
-        throw new InvalidInput(
-          ...parsed.error.issues.map((issue) => `${path}: ${kind}: ${issue.path.join('.')}: ${issue.message}`),
-        )
-      }
-      const { metadata, data, stringData } = parsed.data
-      const decoded = Object.entries(data ?? {}).map(([key, value]): [string, string] => {
-        if (kind === 'ConfigMap') return [key, value]
-        if (z.base64().safeParse(value.replace(/\s/g, '')).success)
-          return [key, Buffer.from(value, 'base64').toString()]
-        throw new InvalidInput(
-          `${path}: Secret ${metadata.name}: data.${key} is not base64. For plain text, use stringData.`,
-        )
-      })
-      return [metadata.name, new Map([...decoded, ...Object.entries(stringData ?? {})])]
-    }),
-  )
+  const { metadata, data, stringData } = parsed.data
+  const decoded = Object.entries(data ?? {}).map(([key, value]): [string, string] => {
+    if (kind === 'ConfigMap') return [key, value]
+    if (z.base64().safeParse(value.replace(/\s/g, '')).success) return [key, Buffer.from(value, 'base64').toString()]
+    const message = `Secret ${metadata.name}: data.${key} is not base64. For plain text, use stringData.`
+    throw new InvalidInput({ file, line: document.placeOf('data', key)?.line, message })
+  })
+  return [metadata.name, new Map([...decoded, ...Object.entries(stringData ?? {})])]
 }

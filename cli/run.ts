@@ -1,49 +1,37 @@
-import { existsSync } from 'node:fs'
-import { resolve } from 'node:path'
-import { EXIT, runExecutor, type RunOptions } from '../runtime/executor/run.ts'
-import { codeSourceOf, type CodeSource } from '../runtime/pipeline/code-source.ts'
-import { readJobFile, type JobFile } from './job-file.ts'
-import { InvalidInput } from './text-file.ts'
+import { once } from 'node:events'
+import { dirname, resolve } from 'node:path'
+import { loadJob } from '../runtime/executor/load-job.ts'
+import { runExecutor } from '../runtime/executor/run.ts'
+import { Fault } from '../runtime/support/fault.ts'
+import type { Question } from './code-check.ts'
+import { chooseCode } from './job-code.ts'
+import { readJobFile } from './job-file.ts'
+import { canShowProgress, showProgress } from './progress.ts'
 
 export interface RunFlags {
   code?: string
   port?: number
+  namespace?: string
 }
 
 /** `weir run`. Gives the exit code. */
-export async function run(path: string, flags: RunFlags): Promise<number> {
-  let options: RunOptions
-  try {
-    const file = readJobFile(path)
-    options = {
-      job: file.job,
-      code: chooseCode(path, file, flags),
-      secrets: { documents: file.secrets },
-      deployedAt: performance.timeOrigin,
-      port: flags.port,
-    }
-  } catch (error) {
-    if (!(error instanceof InvalidInput)) throw error
-    for (const line of error.lines) console.error(line)
-    return EXIT.invalid
-  }
-  return runExecutor(options)
+export function run(path: string, flags: RunFlags): Promise<number> {
+  const file = readJobFile(path, flags.namespace)
+  return runExecutor({
+    job: file.job,
+    code: chooseCode(file, flags.code),
+    secrets: { documents: file.secrets },
+    deployedAt: performance.timeOrigin,
+    port: flags.port,
+    directory: dirname(resolve(path)),
+    configMaps: file.configMaps,
+    started: canShowProgress() ? showProgress : undefined,
+  })
 }
 
-function chooseCode(path: string, { job, configMaps }: JobFile, flags: RunFlags): CodeSource | undefined {
-  if (flags.code !== undefined) {
-    if (!existsSync(flags.code)) throw new InvalidInput(`${flags.code}: no such file`)
-    return { label: flags.code, file: resolve(flags.code) }
-  }
-  const image = job.spec.code?.image
-  if (image && !existsSync(image.module)) {
-    throw new InvalidInput(`${path}: spec.code.image: weir run does not open images. Name the module with --code.`)
-  }
-  return codeSourceOf(job.spec, (name, key) => {
-    const text = configMaps.get(name)?.get(key)
-    if (text !== undefined) return text
-    throw new InvalidInput(
-      `${path}: spec.code.configMap: no ConfigMap ${name} with the key ${key} is among the file's documents.`,
-    )
-  })
+/** The other end of `codeFault`: loads the code as a run would, and goes no further. */
+export async function answerCodeCheck(): Promise<void> {
+  const [{ job, code }] = (await once(process, 'message')) as [Question]
+  const loaded = await loadJob(job, code, {})
+  process.send?.({ fault: loaded instanceof Fault ? loaded.message : undefined }, () => process.exit())
 }

@@ -1,14 +1,8 @@
 import { readFileSync } from 'node:fs'
+import { InvalidInput } from './errors.ts'
 
-/** A mistake in what the user gave. Each line is shown as it is. */
-export class InvalidInput extends Error {
-  readonly lines: string[]
-
-  constructor(...lines: string[]) {
-    super(lines.join('\n'))
-    this.lines = lines
-  }
-}
+const STANDARD_INPUT = 0
+const READ_ERRORS: Record<string, string> = { ENOENT: 'no such file', EISDIR: 'this is a folder, not a file' }
 
 function encodingOf([first, second]: Buffer): string {
   if (first === 0xff && second === 0xfe) return 'utf-16le'
@@ -22,16 +16,20 @@ function encodingOf([first, second]: Buffer): string {
 export function readTextFile(path: string): string {
   let bytes: Buffer
   try {
-    bytes = readFileSync(path)
+    bytes = readFileSync(path === '-' ? STANDARD_INPUT : path)
   } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException
-    throw new InvalidInput(`${path}: ${code === 'ENOENT' ? 'no such file' : message}`)
+    const { code = '', message } = error as NodeJS.ErrnoException
+    throw new InvalidInput({ file: path, message: READ_ERRORS[code] ?? message })
   }
   const encoding = encodingOf(bytes)
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n')
   } catch {
     const line = new TextDecoder(encoding).decode(bytes).split('\uFFFD')[0]?.split('\n').length ?? 1
-    throw new InvalidInput(`${path}:${line}: this is not ${encoding.toUpperCase()}. Save the file as UTF-8.`)
+    throw new InvalidInput({
+      file: path,
+      line,
+      message: `this is not ${encoding.toUpperCase()}. Save the file as UTF-8.`,
+    })
   }
 }

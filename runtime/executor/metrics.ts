@@ -17,6 +17,15 @@ class Readings {
     const counter: Counter = new Counter({ name, help, registers: [this.registry], collect })
   }
 
+  /** Has a series for each entry, with its name as the label `counter`. */
+  counters(name: string, help: string, entries: Map<string, { value: number }>): void {
+    const collect = (): void => {
+      family.reset()
+      for (const [counter, { value }] of entries) family.inc({ counter }, value)
+    }
+    const family: Counter = new Counter({ name, help, labelNames: ['counter'], registers: [this.registry], collect })
+  }
+
   /** Has no series while `read` gives nothing. */
   gauge(name: string, help: string, read: () => number | undefined): void {
     const collect = (): void => {
@@ -77,6 +86,8 @@ function records(add: Readings, { counters, pipeline, producers }: Parts): void 
     'Tombstones that could not be passed on.',
     () => pipeline.skippedTombstones,
   )
+  add.counter('weir_late_records_total', 'Records that came after their window had closed.', () => counters.lateRecords)
+  add.counters('weir_user_total', 'What the code counts with job.counter.', counters.user)
   add.counter('weir_lost_records_total', 'Records that were gone before they were read.', () => counters.lostRecords)
 }
 
@@ -92,6 +103,11 @@ function pace(add: Readings, parts: Parts, status: () => ExecutorStatus): void {
   add.histogram('weir_latency_seconds', "From a partition's newest record to its commit.", counters.latency)
   add.histogram('weir_batch_duration_seconds', 'Time spent on a batch, its commit included.', counters.batchTime)
   add.histogram('weir_commit_duration_seconds', 'Time to flush the sink and commit.', counters.commitTime)
+  add.counter(
+    'weir_busy_seconds_total',
+    'Time spent on records, waiting for the sink included.',
+    () => counters.busy / 1000,
+  )
   add.counter('weir_commits_total', 'Commits of offsets.', () => counters.commits)
   add.counter('weir_redone_batches_total', 'Times that uncommitted work was dropped.', () => counters.redoneBatches)
   add.gauge(

@@ -1,11 +1,12 @@
-import { basename } from 'node:path'
-import { build } from 'esbuild'
+import { basename, join } from 'node:path'
+import { build, type Plugin } from 'esbuild'
 import { ROOT } from '../../test/support/commands.ts'
 import { leanKafka } from './kafka-plugin.ts'
+import { kubeconfigOnly } from './kubeconfig-plugin.ts'
 
 /** These share chunks, so that a job's code and the executor that runs it see one copy of the job API. */
 const RUNTIME = {
-  weir: 'cli/main.ts',
+  weir: 'cli/launcher.ts',
   executor: 'runtime/main.ts',
   sentinel: 'runtime/sentinel/main.ts',
   index: 'runtime/pipeline/index.ts',
@@ -13,6 +14,26 @@ const RUNTIME = {
 
 /** Bundled apart, because a shared chunk would make executors load what only the operator uses. */
 const OPERATOR = { operator: 'operator/main.ts' }
+
+/** What cli/main.ts loads for commands other than run. Bundled apart too, or they would cut its code into more files. */
+const COMMANDS = {
+  'weir-init': 'cli/init.ts',
+  'weir-offsets': 'cli/offsets.ts',
+  'weir-schema': 'api/json-schema.ts',
+  'weir-status': 'cli/status.ts',
+  'weir-validate': 'cli/validate.ts',
+}
+
+const commandsApart: Plugin = {
+  name: 'commands-apart',
+  setup(plugin) {
+    plugin.onResolve({ filter: /\.ts$/ }, ({ path, importer, resolveDir }) => {
+      if (importer !== join(ROOT, 'cli/main.ts')) return undefined
+      const [name] = Object.entries(COMMANDS).find(([, file]) => join(ROOT, file) === join(resolveDir, path)) ?? []
+      return name ? { path: `./${name}.js`, external: true } : undefined
+    })
+  },
+}
 
 /** CommonJS packages call require() for Node's own modules, and an ES module has none. */
 const REQUIRE = `import { createRequire as requireFor } from 'node:module'; const require = requireFor(import.meta.url);`
@@ -32,14 +53,12 @@ export async function bundleEntries(entryPoints: Record<string, string>): Promis
     chunkNames: 'chunk-[hash]',
     external: ['@node-rs/crc32'],
     banner: { js: REQUIRE },
-    plugins: [leanKafka],
+    plugins: [leanKafka, kubeconfigOnly, commandsApart],
   })
   return new Map(outputFiles.map((file) => [basename(file.path), file.text]))
 }
 
 /** Every file of the package and of the image. */
 export async function bundle(): Promise<Map<string, string>> {
-  const files = new Map((await Promise.all([RUNTIME, OPERATOR].map(bundleEntries))).flatMap((part) => [...part]))
-  const cli = files.get('weir.js') ?? ''
-  return files.set('weir.js', cli.startsWith('#!') ? cli : `#!/usr/bin/env node\n${cli}`)
+  return new Map((await Promise.all([RUNTIME, COMMANDS, OPERATOR].map(bundleEntries))).flatMap((part) => [...part]))
 }

@@ -1,5 +1,6 @@
 import { mkdir, readdir, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { jsonSchema } from '../../api/json-schema.ts'
 import { ROOT, script } from '../../test/support/commands.ts'
 import { bundle } from './bundle.ts'
 
@@ -11,7 +12,7 @@ const OLD_CHUNK_LIFE_MS = 10 * 60_000
 const isChunk = (name: string): boolean => /^chunk-\w+\.js$/.test(name)
 
 await script(async () => {
-  const files = await bundle()
+  const files = (await bundle()).set('streamingjob.schema.json', JSON.stringify(jsonSchema(), null, 2))
   await mkdir(DIST, { recursive: true })
   // Chunks first, and each file by a rename: whoever starts meanwhile finds a whole program.
   for (const [name, text] of [...files].sort(([a], [b]) => Number(isChunk(b)) - Number(isChunk(a)))) {
