@@ -1,3 +1,4 @@
+import { SAME_REDIS } from './redis-sink.ts'
 import type { Rule } from './rules.ts'
 import type { JobSpec } from './spec.ts'
 import { milliseconds } from './units.ts'
@@ -20,8 +21,30 @@ function exactlyOnceNeeds(
   }
 }
 
+function filesNeed(cel: string, holds: (spec: JobSpec) => boolean, field: string, message: string): Rule<JobSpec> {
+  return { cel: `!has(self.source.files) || ${cel}`, holds: (job) => !job.source.files || holds(job), field, message }
+}
+
 /** Combinations of source, store, sink and guarantee that cannot work. */
 export const deliveryRules: Rule<JobSpec>[] = [
+  filesNeed(
+    '!(has(self.offsets.redis) || has(self.offsets.files) || has(self.offsets.zookeeper))',
+    ({ offsets }) => !(offsets.redis ?? offsets.files ?? offsets.zookeeper),
+    'offsets',
+    'must be kept in Kafka with source.files, because the progress of each file is kept there',
+  ),
+  filesNeed(
+    "!has(self.offsets.reset) || self.offsets.reset.at == 'Earliest'",
+    ({ offsets }) => !offsets.reset || offsets.reset.at === 'Earliest',
+    'offsets.reset.at',
+    'must be Earliest with source.files, which reads all files again',
+  ),
+  filesNeed(
+    "!has(self.code) || self.code.onChange.offsets != 'Latest'",
+    ({ code }) => code?.onChange.offsets !== 'Latest',
+    'code.onChange.offsets',
+    'must be Keep or Earliest with source.files',
+  ),
   {
     cel: '!has(self.source.topics) || !has(self.sink.kafka) || has(self.sink.kafka.cluster) || !(self.sink.kafka.topic in self.source.topics)',
     holds: ({ source, sink }) => !sink.kafka || !!sink.kafka.cluster || !source.topics?.includes(sink.kafka.topic),
@@ -41,11 +64,12 @@ export const deliveryRules: Rule<JobSpec>[] = [
     message: 'must hold {topic} unless the job reads exactly one topic',
   },
   exactlyOnceNeeds(
-    'has(self.sink.kafka)',
-    ({ sink }) => !!sink.kafka,
+    '!has(self.sink.console)',
+    ({ sink }) => !sink.console,
     'delivery',
-    'ExactlyOnce needs a Kafka sink, because a line on the console cannot be taken back',
+    'ExactlyOnce needs a Kafka, files or Redis sink, because a line on the console cannot be taken back',
   ),
+  exactlyOnceNeeds(...SAME_REDIS),
   exactlyOnceNeeds(
     '!has(self.sink.kafka) || !has(self.sink.kafka.cluster)',
     ({ sink }) => !sink.kafka?.cluster,

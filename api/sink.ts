@@ -1,6 +1,8 @@
 import * as z from 'zod'
+import { filesSink } from './files-sink.ts'
 import { cluster } from './kafka.ts'
 import { topicName } from './names.ts'
+import { redisSink } from './redis-sink.ts'
 import { duration, oneOf, withRules } from './rules.ts'
 
 export const kafkaSink = z.strictObject({
@@ -30,7 +32,9 @@ export type KafkaSinkSpec = z.output<typeof kafkaSink>
 export const sink = withRules(
   z.strictObject({
     kafka: kafkaSink.optional().describe('Write to Kafka.'),
+    files: filesSink.optional().describe('Write each value as a line of a file.'),
+    redis: redisSink.optional().describe('Write to Redis.'),
     console: z.strictObject({}).optional().describe('Write each value as a line on standard output.'),
   }),
-  oneOf('exactly', ['kafka', 'console']),
+  oneOf('exactly', ['kafka', 'files', 'redis', 'console']),
 )

@@ -1,8 +1,11 @@
 import { RE2JS } from 're2js'
-import { errorTopicOf, type Job } from './job.ts'
+import { errorTopicOf, groupOf, type Job } from './job.ts'
 
 /** Kafka's own topics, and those that any Weir job keeps for itself. */
 const INTERNAL = /^__|\.weir-[a-z0-9-]+$/
+
+/** Holds the progress of a file source. The group's offsets in it count lines, and say nothing of its log. */
+export const filesTopicOf = (job: Job): string => `${groupOf(job)}.weir-files`
 
 /**
  * Tells whether a job reads a topic. `outputs` are further topics that its code writes to. A pattern is matched in

@@ -41,6 +41,10 @@ export class DeadLetters {
       'weir.source.partition': origin.partition,
       'weir.source.offset': record.offset,
       'weir.source.timestamp': record.timestamp,
+      ...(record.file && {
+        'weir.source.file': record.file.name,
+        'weir.source.line': record.offset + record.file.lineShift,
+      }),
       'weir.error': error,
     }).map(([name, value]) => ({ name, value: Buffer.from(String(value)) }))
     const headerSource = appendHeaders(bytes.subarray(record.headersStart, record.end), added)

@@ -19,15 +19,16 @@ export interface SinkSurroundings extends Surroundings {
 }
 
 /** `away` is the producer for another cluster, if the sink is there. */
-export function openSink(around: SinkSurroundings): Promise<{ sink: Sink; away?: SharedProducer }> {
+export async function openSink(around: SinkSurroundings): Promise<{ sink: Sink; away?: SharedProducer }> {
   const { job, secrets, cluster, home, reads, problems, changed } = around
-  const target = job.spec.sink.kafka
-  if (!target) return Promise.resolve({ sink: new ConsoleSink(process.stdout, changed) })
+  const { kafka: target, files } = job.spec.sink
+  if (files) return { sink: new (await import('./files/file-sink.ts')).FileSink(files, around) }
+  if (!target) return { sink: new ConsoleSink(process.stdout, changed) }
   const away =
     target.cluster &&
     new SharedProducer(new Cluster(accessTo(target.cluster, job, secrets)), producerOptions(target), problems, changed)
   // A topic's id tells whether "another cluster" is in truth the job's own.
   const isSource = ({ name, id }: { name: string; id: string }): boolean =>
     reads(name) && (!away || cluster.topic(name)?.id === id)
-  return Promise.resolve({ sink: new KafkaSink(away ?? home, { topic: target.topic, isSource }, problems), away })
+  return { sink: new KafkaSink(away ?? home, { topic: target.topic, isSource }, problems), away }
 }

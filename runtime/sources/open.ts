@@ -3,6 +3,9 @@ import { KafkaSource, sourceTopics } from './kafka-source.ts'
 import type { Feeds, Source } from './source.ts'
 
 /** `fetched` gives feeds of Kafka partitions. */
-export function openSource({ job, cluster, reads }: Surroundings, fetched: Feeds): Promise<Source> {
-  return Promise.resolve(new KafkaSource(cluster, fetched, () => sourceTopics(job, cluster, reads)))
+export async function openSource(around: Surroundings, fetched: Feeds): Promise<Source> {
+  const { job, cluster, reads } = around
+  const { files } = job.spec.source
+  if (files) return new (await import('./files/file-source.ts')).FileSource(files, around)
+  return new KafkaSource(cluster, fetched, () => sourceTopics(job, cluster, reads))
 }

@@ -35,6 +35,8 @@ export interface RunBounds {
 
 /** A job's input. Whatever it is, the group shares it out as the partitions of some topics. */
 export interface Source extends Feeds, Participant {
+  /** How far this executor is with its files, if the source is files. */
+  readonly bytes?: { done: number; total: number }
   /** One try at naming those topics. */
   topics(): Promise<string[]>
   /** One try at the offsets that a bounded run would work up to, by `keyOf`. Empty if they cannot be known ahead. */

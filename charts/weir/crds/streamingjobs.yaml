@@ -71,6 +71,15 @@ spec:
                 - rule: self.run == 'Continuous'
                   message: AvailableNow works only with weir run
                   fieldPath: .run
+                - rule: "!has(self.source.files) || !(has(self.offsets.redis) || has(self.offsets.files) || has(self.offsets.zookeeper))"
+                  message: must be kept in Kafka with source.files, because the progress of each file is kept there
+                  fieldPath: .offsets
+                - rule: "!has(self.source.files) || !has(self.offsets.reset) || self.offsets.reset.at == 'Earliest'"
+                  message: must be Earliest with source.files, which reads all files again
+                  fieldPath: .offsets.reset.at
+                - rule: "!has(self.source.files) || !has(self.code) || self.code.onChange.offsets != 'Latest'"
+                  message: must be Keep or Earliest with source.files
+                  fieldPath: .code.onChange.offsets
                 - rule: "!has(self.source.topics) || !has(self.sink.kafka) || has(self.sink.kafka.cluster) || !(self.sink.kafka.topic in self.source.topics)"
                   message: is also a source topic, so the job would read its own output without end
                   fieldPath: .sink.kafka.topic
@@ -80,9 +89,12 @@ spec:
                 - rule: "!has(self.offsets.redis) || self.offsets.redis.key.contains('{topic}') || (has(self.source.topics) && size(self.source.topics) == 1)"
                   message: must hold {topic} unless the job reads exactly one topic
                   fieldPath: .offsets.redis.key
-                - rule: self.delivery != 'ExactlyOnce' || has(self.sink.kafka)
-                  message: ExactlyOnce needs a Kafka sink, because a line on the console cannot be taken back
+                - rule: self.delivery != 'ExactlyOnce' || !has(self.sink.console)
+                  message: ExactlyOnce needs a Kafka, files or Redis sink, because a line on the console cannot be taken back
                   fieldPath: .delivery
+                - rule: "self.delivery != 'ExactlyOnce' || !has(self.sink.redis) || (has(self.offsets.redis) && self.offsets.redis.url == self.sink.redis.url && (has(self.offsets.redis.secretName) ? self.offsets.redis.secretName : '') == (has(self.sink.redis.secretName) ? self.sink.redis.secretName : ''))"
+                  message: with ExactlyOnce, a Redis sink needs offsets.redis with the same url and secretName, because one script writes both
+                  fieldPath: .offsets
                 - rule: self.delivery != 'ExactlyOnce' || !has(self.sink.kafka) || !has(self.sink.kafka.cluster)
                   message: cannot be set with ExactlyOnce, because a transaction cannot span two clusters
                   fieldPath: .sink.kafka.cluster
@@ -203,8 +215,14 @@ spec:
                 source:
                   type: object
                   x-kubernetes-validations:
-                    - rule: "(has(self.topics) ? 1 : 0) + (has(self.topicPattern) ? 1 : 0) == 1"
-                      message: set exactly one of topics, topicPattern
+                    - rule: "(has(self.topics) ? 1 : 0) + (has(self.topicPattern) ? 1 : 0) + (has(self.files) ? 1 : 0) == 1"
+                      message: set exactly one of topics, topicPattern, files
+                    - rule: "!has(self.files) || self.start.at == 'Earliest'"
+                      message: "must be Earliest with source.files: a job reads every file that it has not read yet"
+                      fieldPath: .start.at
+                    - rule: "!has(self.files) || self.placement.strategy == 'PreferConsistent'"
+                      message: must be PreferConsistent with source.files, because files are on no broker
+                      fieldPath: .placement.strategy
                   description: What the job reads.
                   properties:
                     topics:
@@ -227,6 +245,29 @@ spec:
                       x-kubernetes-validations:
                         - rule: "''.matches(self) == ''.matches(self)"
                           message: must be a regular expression in RE2 syntax
+                    files:
+                      description: Read the lines of text files.
+                      type: object
+                      required:
+                        - path
+                      properties:
+                        path:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                          x-kubernetes-validations:
+                            - rule: "!self.matches(r'[\\x00-\\x1f\\x7f]')"
+                              message: cannot hold control characters
+                            - rule: "!self.matches(r'^[a-zA-Z][a-zA-Z0-9+.-]*://') || self.matches(r'^webhdfs://(?:([a-zA-Z0-9._-]+)@)?([a-zA-Z0-9._-]+|\\[[0-9a-fA-F:.]+\\])(?::([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5]))?(/[^:]*)$')"
+                              message: must be a path, or webhdfs://user@host:port/path with the NameNode's HTTP port and no colon in the path; user and port may be left out
+                            - rule: "!self.matches(r'[{][^}]*/')"
+                              message: cannot have a slash between braces
+                          description: A file, a folder or a glob such as /data/*.txt.gz, on a volume or at webhdfs://namenode:9870.
+                        encoding:
+                          default: UTF-8
+                          description: The encoding of files that have no byte-order mark, such as Windows-1252, GBK or Shift_JIS.
+                          type: string
+                          maxLength: 40
                     start:
                       description: Where a job begins that has never run and finds no offsets.
                       default:
@@ -630,8 +671,8 @@ spec:
                 sink:
                   type: object
                   x-kubernetes-validations:
-                    - rule: "(has(self.kafka) ? 1 : 0) + (has(self.console) ? 1 : 0) == 1"
-                      message: set exactly one of kafka, console
+                    - rule: "(has(self.kafka) ? 1 : 0) + (has(self.files) ? 1 : 0) + (has(self.redis) ? 1 : 0) + (has(self.console) ? 1 : 0) == 1"
+                      message: set exactly one of kafka, files, redis, console
                   description: Where the results go.
                   properties:
                     kafka:
@@ -734,6 +775,88 @@ spec:
                           x-kubernetes-validations:
                             - rule: duration(self) >= duration('1s') && duration(self) <= duration('168h')
                               message: must be between 1s and 168h
+                    files:
+                      description: Write each value as a line of a file.
+                      type: object
+                      required:
+                        - prefix
+                      x-kubernetes-validations:
+                        - rule: "(has(self.suffix) ? 1 : 0) + (has(self.fileName) ? 1 : 0) <= 1"
+                          message: set at most one of suffix, fileName
+                        - rule: has(self.fileName) || !self.prefix.matches('(^|/)[.]{0,2}$')
+                          message: must end in the start of the batch folders' names, such as /archive/orders, unless fileName is set
+                          fieldPath: .prefix
+                      properties:
+                        prefix:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                          x-kubernetes-validations:
+                            - rule: "!self.matches(r'[\\x00-\\x1f\\x7f]')"
+                              message: cannot hold control characters
+                            - rule: "!self.matches(r'^[a-zA-Z][a-zA-Z0-9+.-]*://') || self.matches(r'^webhdfs://(?:([a-zA-Z0-9._-]+)@)?([a-zA-Z0-9._-]+|\\[[0-9a-fA-F:.]+\\])(?::([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5]))?(/[^:]*)$')"
+                              message: must be a path, or webhdfs://user@host:port/path with the NameNode's HTTP port and no colon in the path; user and port may be left out
+                          description: Each batch is a folder <prefix>-<time>.<suffix>, on a volume that all executors share or at webhdfs://namenode:9870.
+                        suffix:
+                          description: The end of each batch folder's name.
+                          type: string
+                          minLength: 1
+                          maxLength: 64
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^[a-zA-Z0-9_-][a-zA-Z0-9._-]*$')
+                              message: must be like txt or json, with no dot in front
+                        fileName:
+                          description: Name files below the prefix by this template instead, such as {topic}/{date}/{partition}-{offset}.gz.
+                          type: string
+                          minLength: 1
+                          maxLength: 512
+                          x-kubernetes-validations:
+                            - rule: "!self.matches(r'[\\x00-\\x1f\\x7f]')"
+                              message: cannot hold control characters
+                            - rule: self.matches(r'^([^{}]|[{](topic|partition|offset|time|date|hour)[}])+$')
+                              message: can have only {topic}, {partition}, {offset}, {time}, {date} and {hour} in braces
+                            - rule: self.matches(r'[{](offset|time)[}]')
+                              message: must hold {offset} or {time}, so that each batch has names of its own
+                            - rule: "!self.matches(r'(^|/)([./]|$)|[\\\\:]')"
+                              message: "must be a path below the prefix: no part may be empty or begin with a dot, and none may hold a colon or backslash"
+                    redis:
+                      description: Write to Redis.
+                      type: object
+                      required:
+                        - url
+                      properties:
+                        url:
+                          type: string
+                          maxLength: 300
+                          x-kubernetes-validations:
+                            - rule: "!self.matches(r'@')"
+                              message: "cannot hold a user name or password: put them in the Secret that secretName names"
+                            - rule: self.matches(r'@|^rediss?://([a-zA-Z0-9._-]+|\[[0-9a-fA-F:.]+\])(:([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5]))?(/[0-9]{0,5})?$')
+                              message: must be redis://host:port/database, or rediss:// for TLS; port and database may be left out
+                          description: The server and database, such as redis://redis:6379/2. Use rediss:// for TLS.
+                        secretName:
+                          description: A Secret with password, and if needed username, and ca.crt for a certificate of a private CA.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        key:
+                          default: "{key}"
+                          description: The Redis key of each result, such as count:{key}. {key} is the record's key.
+                          type: string
+                          minLength: 1
+                          maxLength: 512
+                          x-kubernetes-validations:
+                            - rule: "!self.matches(r'[\\x00-\\x1f\\x7f]')"
+                              message: cannot hold control characters
+                            - rule: self.matches(r'^([^{}]|[{](key|topic|partition|offset)[}])+$')
+                              message: can have only {key}, {topic}, {partition} and {offset} in braces
+                        operation:
+                          default: Set
+                          description: Set stores the value, and deletes the key for a tombstone. Increment adds the value, a number.
+                          type: string
+                          enum:
+                            - Set
+                            - Increment
                     console:
                       description: Write each value as a line on standard output.
                       type: object

@@ -3,6 +3,8 @@ import { createGunzip } from 'node:zlib'
 import { FileError, type FileSystem } from '../file-system.ts'
 import { BadText } from './charset.ts'
 
+type Readable = Pick<FileSystem, 'read'>
+
 const PIECE_BYTES = 256 * 1024
 
 export const isGzip = (path: string): boolean => /\.gz$/i.test(path)
@@ -11,12 +13,7 @@ export const isGzip = (path: string): boolean => /\.gz$/i.test(path)
  * What a file holds from `start` on, unpacked if its name ends in .gz. `size` is its length on disk: what is added
  * meanwhile is left for later.
  */
-export async function* contentOf(
-  files: FileSystem,
-  path: string,
-  size: number,
-  start = 0,
-): AsyncGenerator<Buffer, void> {
+export async function* contentOf(files: Readable, path: string, size: number, start = 0): AsyncGenerator<Buffer, void> {
   if (!isGzip(path) || size === 0) {
     yield* stored(files, path, size, start)
     return
@@ -37,7 +34,7 @@ export async function* contentOf(
   }
 }
 
-async function* stored(files: FileSystem, path: string, size: number, start: number): AsyncGenerator<Buffer, void> {
+async function* stored(files: Readable, path: string, size: number, start: number): AsyncGenerator<Buffer, void> {
   if (start >= size) return
   let at = start
   for await (const piece of files.read(path, start, size)) {

@@ -1,0 +1,95 @@
+import type { Cluster } from '../../kafka/cluster.ts'
+import { LATEST, listOffsets, READ_UNCOMMITTED } from '../../kafka/list-offsets.ts'
+import { keyOf, nameOf, partitionsOf, type TopicPartition } from '../../kafka/partitions.ts'
+import type { Destination } from '../../kafka/produce/destination.ts'
+import type { SharedProducer } from '../../kafka/produce/shared-producer.ts'
+import { tailSize } from '../../kafka/records/batch-builder.ts'
+import { partitionFor } from '../../kafka/records/murmur2.ts'
+import { SmallLog } from '../../kafka/small-log.ts'
+import { ensureTopic } from '../../kafka/topic-admin.ts'
+import { Fault } from '../../support/fault.ts'
+import { formatProgress, parseProgress, type Progress } from './progress.ts'
+
+/** For ever: with another count, files would belong to partitions that lack their progress. */
+const PARTITIONS = 32
+/** Only closed segments are compacted, and a new owner reads all that is left. */
+const SETTINGS = { 'cleanup.policy': 'compact', 'segment.bytes': String(8 * 1024 * 1024) }
+const NO_HEADERS = { headerSource: Buffer.of(0), headersStart: 0, headersEnd: 1 }
+const EMPTY_FETCHES = 20
+
+/** The partition that a file belongs to, which is also where the producer puts a record with its path as the key. */
+export function partitionOfFile(path: string): number {
+  const key = Buffer.from(path)
+  return partitionFor(key, 0, key.length, PARTITIONS)
+}
+
+/** The compacted topic that holds the progress of each file under its path. */
+export class ProgressTopic {
+  readonly name: string
+  readonly #producer: SharedProducer
+  readonly #cluster: Cluster
+  #destination: Destination | undefined
+
+  constructor(name: string, producer: SharedProducer) {
+    this.name = name
+    this.#producer = producer
+    this.#cluster = producer.cluster
+  }
+
+  /** One try. */
+  async ensure(): Promise<void> {
+    await ensureTopic(this.#cluster, this.name, PARTITIONS, SETTINGS)
+    this.#destination ??= await this.#producer.lookUp(this.name)
+    const { partitions } = this.#destination
+    if (partitions === PARTITIONS) return
+    throw new Fault('CheckpointInvalid', `Topic ${this.name} has ${partitions} partitions, and needs ${PARTITIONS}.`)
+  }
+
+  /** One try at telling whether the job has never seen a file. */
+  async isEmpty(): Promise<boolean> {
+    return (await this.#ends(partitionsOf(this.name, PARTITIONS))).values().every((end) => end === 0)
+  }
+
+  /** One try. The maps are in the order of the partitions. */
+  async read(partitions: TopicPartition[]): Promise<Map<string, Progress>[]> {
+    const ends = await this.#ends(partitions)
+    return Promise.all(partitions.map((partition) => this.#readUpTo(partition, ends.get(keyOf(partition)) ?? 0)))
+  }
+
+  /** Hands a record to the job's producer. Without progress, the file is forgotten. */
+  write(path: string, progress: Progress | undefined): void {
+    const key = Buffer.from(path)
+    const value = progress ? Buffer.from(formatProgress(progress)) : null
+    const envelope = { timestamp: Date.now(), keySource: key, keyStart: 0, keyLength: key.length, ...NO_HEADERS }
+    const valueLength = value?.length ?? -1
+    this.#producer
+      .use()
+      .batchFor(this.#destination as Destination, key, 0, key.length, tailSize(envelope, valueLength))
+      .append(envelope, value, valueLength)
+  }
+
+  /** Not the last stable offsets: a transaction's marker can reach the group before it reaches this topic. */
+  #ends(partitions: TopicPartition[]): Promise<Map<string, number>> {
+    return listOffsets(this.#cluster, partitions, LATEST, READ_UNCOMMITTED)
+  }
+
+  async #readUpTo({ topic, partition }: TopicPartition, end: number): Promise<Map<string, Progress>> {
+    const log = new SmallLog(this.#cluster, { topic, partition })
+    const place = nameOf({ topic, partition })
+    const latest = new Map<string, string>()
+    for (let offset = 0, empty = 0; offset < end;) {
+      const { records, next } = await log.read(offset)
+      for (const { key, value } of records) {
+        if (value === null) latest.delete(key)
+        else latest.set(key, value)
+      }
+      if (next === offset && ++empty > EMPTY_FETCHES) {
+        throw new Fault('GroupUnavailable', `Waiting for a transaction in ${place} to end.`, { transient: true })
+      }
+      offset = next
+    }
+    return new Map(
+      latest.entries().map(([path, text]) => [path, parseProgress(text, `The record ${path} in ${place}`)]),
+    )
+  }
+}

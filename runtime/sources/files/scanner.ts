@@ -1,0 +1,52 @@
+import { FileError } from '../../files/file-system.ts'
+import { Fault } from '../../support/fault.ts'
+import type { FoundFile, Glob } from './glob.ts'
+import { isSameVersion } from './progress.ts'
+import { partitionOfFile } from './progress-topic.ts'
+
+/** A file that has been seen unchanged for so long is taken to be whole. */
+const SETTLED_AFTER = 5000
+/** The same by its time of change, which comes from another machine's clock. */
+const SETTLED_AGE = 60_000
+
+export interface ListedFile extends FoundFile {
+  /** False while its writer may be in the middle of a line. */
+  settled: boolean
+}
+
+/** The files that were there at one time, by partition. */
+export type Listing = Map<number, ListedFile[]>
+
+export const unavailable = (location: string, { message, denied }: FileError): Fault =>
+  new Fault(denied ? 'NotAuthorized' : 'SourceUnavailable', `Cannot read ${location} (${message}).`)
+
+/** Lists the source's files once for all partitions. */
+export class Scanner {
+  readonly #glob: Glob
+  readonly #location: string
+  readonly #bounded: boolean
+  #seen = new Map<string, { file: FoundFile; since: number }>()
+
+  constructor(glob: Glob, location: string, bounded: boolean) {
+    this.#glob = glob
+    this.#location = location
+    this.#bounded = bounded
+  }
+
+  /** One try. */
+  async scan(): Promise<Listing> {
+    const found = await this.#glob.find().catch((error: unknown) => {
+      throw error instanceof FileError ? unavailable(this.#location, error) : error
+    })
+    const [now, before] = [performance.now(), this.#seen]
+    this.#seen = new Map()
+    const listed = found.map((file) => {
+      const known = before.get(file.path)
+      const since = known && isSameVersion(known.file, file) ? known.since : now
+      this.#seen.set(file.path, { file, since })
+      const settled = this.#bounded || now - since >= SETTLED_AFTER || Date.now() - file.modified >= SETTLED_AGE
+      return { ...file, settled }
+    })
+    return Map.groupBy(listed, ({ path }) => partitionOfFile(path))
+  }
+}
