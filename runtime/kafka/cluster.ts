@@ -9,6 +9,7 @@ import { formatAddress, parseAddress, type Access, type Address } from './wire/s
 
 export interface Broker extends Address {
   nodeId: number
+  rack?: string
 }
 
 export interface Topic {
@@ -54,6 +55,10 @@ export class Cluster {
     return this.#topics.get(name)
   }
 
+  broker(nodeId: number): Broker | undefined {
+    return this.#brokers.get(nodeId)
+  }
+
   leaderOf({ topic, partition }: TopicPartition): Broker | undefined {
     return this.#brokers.get(this.#topics.get(topic)?.leaders[partition]?.nodeId ?? -1)
   }
@@ -82,7 +87,12 @@ export class Cluster {
     const response = await this.askAny(request(metadataV12, names, false, false))
     this.#id = response.clusterId ?? undefined
     if (response.brokers.length > 0) {
-      this.#brokers = new Map(response.brokers.map(({ nodeId, host, port }) => [nodeId, { nodeId, host, port }]))
+      this.#brokers = new Map(
+        response.brokers.map(({ nodeId, host, port, rack }) => [
+          nodeId,
+          { nodeId, host, port, rack: rack ?? undefined },
+        ]),
+      )
     }
     const described: Described = new Map()
     for (const { name, errorCode, topicId, isInternal, partitions } of response.topics) {

@@ -12,6 +12,7 @@ export type FeedEnd =
 interface Chunk {
   batches: StoredBatch[]
   taken: number
+  bytes: number
   release(): void
 }
 
@@ -25,6 +26,10 @@ export class Feed implements TopicPartition {
   /** As of the last fetch. */
   lastStableOffset = -1
   end: FeedEnd | undefined
+  /** What it holds. */
+  bytes = 0
+  /** When records last came, on the clock of `performance.now`. */
+  filledAt = 0
   readonly #chunks: Chunk[] = []
 
   constructor({ topic, partition }: TopicPartition, topicId: string, from: Position) {
@@ -34,12 +39,19 @@ export class Feed implements TopicPartition {
     this.next = from
   }
 
+  /** Whether records are waiting, here or at the broker. Before the first answer, they may be. */
+  get isBusy(): boolean {
+    return this.bytes > 0 || this.lastStableOffset < 0 || this.next.offset < this.lastStableOffset
+  }
+
   /** `release` is called when the last of these batches has been taken or dropped. */
-  push(batches: StoredBatch[], release: () => void): void {
+  push(batches: StoredBatch[], bytes: number, release: () => void): void {
     const last = batches.at(-1)
     if (!last) return release()
     this.next = { offset: last.nextOffset, epoch: last.epoch }
-    this.#chunks.push({ batches, taken: 0, release })
+    this.bytes += bytes
+    this.filledAt = performance.now()
+    this.#chunks.push({ batches, taken: 0, bytes, release })
   }
 
   peek(): StoredBatch | undefined {
@@ -50,10 +62,14 @@ export class Feed implements TopicPartition {
   /** Moves past the first batch. Its bytes may be overwritten from here on. */
   shift(): void {
     const [chunk] = this.#chunks
-    if (chunk && ++chunk.taken === chunk.batches.length) this.#chunks.shift()?.release()
+    if (!chunk || ++chunk.taken < chunk.batches.length) return
+    this.#chunks.shift()
+    this.bytes -= chunk.bytes
+    chunk.release()
   }
 
   drop(): void {
+    this.bytes = 0
     for (const chunk of this.#chunks.splice(0)) chunk.release()
   }
 }

@@ -18,6 +18,8 @@ export interface FetchedPartition {
   errorCode: number
   lastStableOffset: number
   aborted: AbortedTransaction[]
+  /** The broker to read from instead, or -1. */
+  preferredReplica: number
   /** A part of the answer's own buffer. */
   records: Buffer
   /** Set if the leader's log parts from what was read before: the place where they last agree. */
@@ -36,7 +38,12 @@ const NO_SESSION = [0, -1] as const
 const DIVERGING_EPOCH_TAG = 0
 
 /** Version 13 names topics by id, so a topic that was made again is never read at the old one's offsets. */
-export function fetchRequest(wanted: WantedPartition[], wait: number, maxBytes: number): Request<FetchResponse> {
+export function fetchRequest(
+  wanted: WantedPartition[],
+  wait: number,
+  maxBytes: number,
+  rack = '',
+): Request<FetchResponse> {
   const topics = [...Map.groupBy(wanted, ({ topicId }) => topicId)].map(([topicId, partitions]) => ({
     topicId,
     partitions: partitions.map(({ partition, leaderEpoch, from, maxBytes: partitionMaxBytes }) => ({
@@ -47,7 +54,7 @@ export function fetchRequest(wanted: WantedPartition[], wait: number, maxBytes: 
       partitionMaxBytes,
     })),
   }))
-  const { buffer } = fetchV13.createRequest(wait, 1, maxBytes, READ_COMMITTED, ...NO_SESSION, topics, [], '')
+  const { buffer } = fetchV13.createRequest(wait, 1, maxBytes, READ_COMMITTED, ...NO_SESSION, topics, [], rack)
   return { key: 1, version: 13, body: [buffer], parse, wait }
 }
 
@@ -79,10 +86,11 @@ function readPartition(reader: Reader, body: Buffer, topicId: string): FetchedPa
     producerId: entry.readInt64(),
     firstOffset: Number(entry.readInt64()),
   }))
-  const size = Math.max(reader.skip(4).readUnsignedVarInt() - 1, 0)
+  const preferredReplica = reader.readInt32()
+  const size = Math.max(reader.readUnsignedVarInt() - 1, 0)
   const records = body.subarray(reader.position, reader.position + size)
   reader.skip(size)
-  return { topicId, partition, errorCode, lastStableOffset, aborted, records }
+  return { topicId, partition, errorCode, lastStableOffset, aborted, preferredReplica, records }
 }
 
 function readTags(reader: Reader, partition: FetchedPartition): void {

@@ -5,23 +5,29 @@ import { BufferPool } from '../buffer-pool.ts'
 import { leaderless, type Broker, type Cluster } from '../cluster.ts'
 import { LeaderSearch } from '../leader-search.ts'
 import { nameOf, type Position, type TopicPartition } from '../partitions.ts'
-import { splitBatches, type StoredBatch } from '../records/split-batches.ts'
+import { splitBatches, type AbortedTransaction, type StoredBatch } from '../records/split-batches.ts'
 import { asFault, BrokerError, check, errorName } from '../wire/errors.ts'
 import type { Lane } from '../wire/lane.ts'
+import type { Request } from '../wire/request.ts'
+import { Budget } from './budget.ts'
 import { Feed } from './feed.ts'
 import { fetchRequest, type FetchedPartition, type FetchResponse } from './fetch-request.ts'
+import { Replicas } from './replicas.ts'
 
-const KiB = 1024
-const PREFETCH_BYTES = 16 * KiB * KiB
-/** A little under a size of the pool, to leave room for the rest of the answer. */
-const MAX_FETCH_BYTES = 4000 * KiB
-const MIN_FETCH_BYTES = 120 * KiB
-const MAX_PARTITION_BYTES = KiB * KiB
 const LONG_POLL = 500
+/** A producer's batches differ a little in size. */
+const BATCH_HEADROOM = 1.1
 /** Damage on the way is gone at the next try; damage on the broker's disk is not. */
 const CORRUPT_TRIES = 3
 
-/** Keeps one fetch under way at each leader, for as long as what is read ahead stays within its budget. */
+export interface FetcherOptions {
+  /** Bytes. */
+  prefetch: number
+  /** Set to read from followers in this rack. */
+  rack?: string
+}
+
+/** Keeps one fetch under way at each broker, for the feeds that the budget has room for. */
 export class Fetcher {
   readonly #cluster: Cluster
   readonly #problems: Problems
@@ -35,10 +41,22 @@ export class Fetcher {
   readonly #fetching = new Set<Feed>()
   readonly #busyBrokers = new Set<number>()
   readonly #corruptions = new WeakMap<Feed, number>()
+  readonly #budget: Budget
+  readonly #replicas: Replicas
   #heldBytes = 0
+  #starved = false
+  /** The largest batch of the last answer that had any. */
+  #batchBytes = 0
   #scheduled = false
 
-  constructor(cluster: Cluster, problems: Problems, arrived: () => void) {
+  constructor(
+    cluster: Cluster,
+    problems: Problems,
+    arrived: () => void,
+    options: FetcherOptions = { prefetch: 2 ** 24 },
+  ) {
+    this.#budget = new Budget(options.prefetch)
+    this.#replicas = new Replicas(cluster, options.rack)
     this.#cluster = cluster
     this.#problems = problems
     this.#arrived = arrived
@@ -52,6 +70,13 @@ export class Fetcher {
     this.#feeds.add(feed)
     this.#schedule()
     return feed
+  }
+
+  /** The executor has nothing to work on, so empty feeds may fetch even past the budget. */
+  starved(): void {
+    if (this.#starved) return
+    this.#starved = true
+    this.#schedule()
   }
 
   discard(feed: Feed): void {
@@ -72,85 +97,118 @@ export class Fetcher {
     this.#scheduled = true
     queueMicrotask(() => {
       this.#scheduled = false
-      // The other half of the budget is for the answers on their way.
-      if (this.#heldBytes <= PREFETCH_BYTES / 2) this.#dispatch()
+      this.#dispatch()
     })
   }
 
   #dispatch(): void {
-    const idle = [...this.#feeds].filter((feed) => !feed.end && !this.#fetching.has(feed) && !this.#search.holds(feed))
-    for (const [leader, feeds] of Map.groupBy(idle, (feed) => this.#cluster.leaderOf(feed))) {
-      if (!leader) for (const feed of feeds) this.#failed(feed, leaderless(feed))
-      else if (!this.#busyBrokers.has(leader.nodeId)) inBackground(this.#fetch(leader, feeds))
+    const open = [...this.#feeds].filter((feed) => !feed.end)
+    const busyFeeds = open.filter(({ isBusy }) => isBusy).length
+    const holding = { held: this.#heldBytes, busyFeeds, starved: this.#starved }
+    const idle = open.filter((feed) => !this.#fetching.has(feed) && !this.#search.holds(feed))
+    for (const [broker, feeds] of Map.groupBy(idle, (feed) => this.#replicas.sourceOf(feed))) {
+      if (!broker) for (const feed of feeds) this.#failed(feed, leaderless(feed))
+      if (!broker || this.#busyBrokers.has(broker.nodeId)) continue
+      const { admitted, full = [] } = Object.groupBy(feeds, ({ bytes }) =>
+        this.#budget.admits(bytes, holding) ? 'admitted' : 'full',
+      )
+      if (admitted) inBackground(this.#fetch(broker, admitted, this.#request(admitted, busyFeeds, waitBeside(full))))
     }
   }
 
-  async #fetch(leader: Broker, feeds: Feed[]): Promise<void> {
-    const share = PREFETCH_BYTES / 2 / this.#cluster.brokers.length
-    const maxBytes = Math.floor(Math.max(MIN_FETCH_BYTES, Math.min(share, MAX_FETCH_BYTES)))
+  #request(feeds: Feed[], busyFeeds: number, wait: number): Request<FetchResponse> {
+    const maxBytes = this.#budget.partitionBytes(busyFeeds, this.#batchBytes * BATCH_HEADROOM)
     const wanted = feeds.map(({ topic, topicId, partition, next }) => ({
       topicId,
       partition,
       leaderEpoch: this.#cluster.topic(topic)?.leaders[partition]?.epoch ?? -1,
       from: next,
-      maxBytes: MAX_PARTITION_BYTES,
+      maxBytes,
     }))
-    this.#busyBrokers.add(leader.nodeId)
+    return fetchRequest(wanted, wait, this.#budget.answerBytes(this.#cluster.brokers.length), this.#replicas.rack)
+  }
+
+  async #fetch(broker: Broker, feeds: Feed[], outgoing: Request<FetchResponse>): Promise<void> {
+    const followed = new Set(feeds.filter((feed) => this.#cluster.leaderOf(feed)?.nodeId !== broker.nodeId))
+    this.#busyBrokers.add(broker.nodeId)
     for (const feed of feeds) this.#fetching.add(feed)
     try {
-      const response = await this.#lane.send(leader, fetchRequest(wanted, LONG_POLL, maxBytes))
+      const response = await this.#lane.send(broker, outgoing)
       check(response.errorCode, { action: 'fetch records' })
-      this.#distribute(response, feeds)
+      this.#distribute(response, feeds, followed)
     } catch (error) {
-      for (const feed of feeds) this.#failed(feed, asFault(error))
+      const fault = asFault(error)
+      for (const feed of feeds) {
+        if (followed.has(feed)) this.#replicas.failed(feed)
+        else this.#failed(feed, fault)
+      }
     }
-    this.#busyBrokers.delete(leader.nodeId)
+    this.#busyBrokers.delete(broker.nodeId)
     for (const feed of feeds) this.#fetching.delete(feed)
     this.#schedule()
   }
 
-  #distribute({ partitions, body }: FetchResponse, feeds: Feed[]): void {
+  #distribute({ partitions, body }: FetchResponse, feeds: Feed[], followed: Set<Feed>): void {
     const asked = new Map(feeds.map((feed) => [`${feed.topicId}/${feed.partition}`, feed]))
-    let users = 1
-    const release = (): void => {
-      if (--users > 0) return
-      this.#heldBytes -= body.length
-      this.#pool.give(body)
-      this.#schedule()
-    }
-    this.#heldBytes += body.length
+    let largest = 0
     for (const answer of partitions) {
       const feed = asked.get(`${answer.topicId}/${answer.partition}`)
       if (!feed || !this.#feeds.has(feed)) continue
       const isFirst = feed.lastStableOffset < 0
-      const batches = this.#accept(feed, answer)
-      if (batches.length > 0) {
-        users++
-        feed.push(batches, release)
-        this.#feeds.delete(feed)
-        this.#feeds.add(feed)
-      }
-      if (batches.length > 0 || feed.end || isFirst) this.#arrived()
+      // Only the leader can tell that records are gone. A follower may just be behind.
+      if (followed.has(feed) && (answer.errorCode !== 0 || answer.divergence)) this.#replicas.failed(feed)
+      else if (this.#accept(feed, answer)) largest = Math.max(largest, this.#fill(feed, answer))
+      if (feed.end || isFirst) this.#arrived()
     }
-    release()
+    if (largest > 0) this.#batchBytes = largest
+    this.#pool.give(body)
   }
 
-  #accept(feed: Feed, answer: FetchedPartition): StoredBatch[] {
+  /**
+   * Gives the size of the largest batch. The records are copied out of the answer: a slow feed would otherwise keep
+   * whole answers alive for the few bytes that it has in each, and leave no budget to the others.
+   */
+  #fill(feed: Feed, { records, aborted }: FetchedPartition): number {
+    const { length } = records
+    if (length === 0) return 0
+    const copy = this.#pool.take(length).subarray(0, length)
+    copy.set(records)
+    const batches = this.#split(feed, copy, aborted)
+    this.#heldBytes += length
+    feed.push(batches, length, () => {
+      this.#heldBytes -= length
+      this.#pool.give(copy)
+      this.#schedule()
+    })
+    if (batches.length === 0) return 0
+    this.#feeds.delete(feed)
+    this.#feeds.add(feed)
+    this.#starved = false
+    this.#arrived()
+    return batches.reduce((largest, { bytes }) => Math.max(largest, bytes?.length ?? 0), 0)
+  }
+
+  /** Whether the answer may have records. */
+  #accept(feed: Feed, answer: FetchedPartition): boolean {
     const code = errorName(answer.errorCode)
     if (code === 'OFFSET_OUT_OF_RANGE') feed.end = { kind: 'out-of-range' }
     else if (code !== 'NONE') {
       const attempt = { action: `read ${nameOf(feed)}`, topic: { name: feed.topic, operation: 'Read' } }
       this.#failed(feed, new BrokerError(code, attempt))
-      return []
+      return false
     } else if (answer.divergence) feed.end = { kind: 'truncated', to: answer.divergence }
     this.#problems.clear(feed)
     this.#search.succeeded(feed)
-    if (feed.end) return []
+    if (feed.end) return false
     feed.lastStableOffset = answer.lastStableOffset
-    return this.#split(feed, answer)
+    if (answer.preferredReplica >= 0 && !this.#replicas.recommended(feed, answer.preferredReplica)) {
+      this.#replicas.failed(feed)
+      this.#search.failed(feed)
+    }
+    return true
   }
 
-  #split(feed: Feed, { records, aborted }: FetchedPartition): StoredBatch[] {
+  #split(feed: Feed, records: Buffer, aborted: AbortedTransaction[]): StoredBatch[] {
     const batches: StoredBatch[] = []
     try {
       for (const batch of splitBatches(records, aborted)) batches.push(batch)
@@ -174,4 +232,13 @@ export class Fetcher {
       this.#arrived()
     }
   }
+}
+
+/**
+ * How long a broker may wait for records. Feeds that were left out as full cannot fetch meanwhile, so the wait is a
+ * small part of the time for which their records have lasted so far.
+ */
+function waitBeside(full: Feed[]): number {
+  const now = performance.now()
+  return Math.ceil(full.reduce((wait, { filledAt }) => Math.min(wait, (now - filledAt) / 4 + 1), LONG_POLL))
 }

@@ -1,24 +1,28 @@
 import { heartbeatV4, joinGroupV7, leaveGroupV4, syncGroupV5 } from '@platformatic/kafka'
 import { Fault } from '../../support/fault.ts'
 import type { Problems } from '../../support/problems.ts'
-import { Bell, isAbort } from '../../support/waiting.ts'
+import { Bell, inBackground, isAbort, sleep } from '../../support/waiting.ts'
 import type { Cluster } from '../cluster.ts'
 import { Coordinator } from '../coordinator.ts'
 import type { TopicPartition } from '../partitions.ts'
 import { check, errorName, hasCode } from '../wire/errors.ts'
 import type { Lane } from '../wire/lane.ts'
 import { request } from '../wire/request.ts'
-import { assign } from './assignor.ts'
+import { assign, type Subscriber } from './assignor.ts'
 import { Holdings } from './holdings.ts'
+import { Placement, type PlacementOptions } from './placement.ts'
 import * as protocol from './protocol.ts'
 
 /** One rebalance is often followed by another, which members hear of only through a heartbeat. */
 const EAGER_HEARTBEAT = 100
+/** After this many heartbeats, the leader looks whether the placement still fits the brokers. */
+const HEARTBEATS_BETWEEN_SURVEYS = 10
 
 export interface GroupOptions {
   group: string
   sessionTimeout: number
   heartbeatInterval: number
+  placement?: PlacementOptions
 }
 
 export interface Interest {
@@ -58,6 +62,7 @@ export class Membership {
   readonly #events: MembershipEvents
   readonly #lane: Lane
   readonly #coordinator: Coordinator
+  readonly #placement: Placement
   readonly #bell = new Bell()
   readonly #life = new AbortController()
   #holdings = new Holdings()
@@ -66,6 +71,7 @@ export class Membership {
   #transactionalId: string | undefined
   #memberId = ''
   #generation = -1
+  #isLeader = false
   #mustJoin = false
   #syncedAt = 0
 
@@ -76,6 +82,7 @@ export class Membership {
     this.#events = events
     this.#lane = cluster.lane({ clientId: 'weir-member' })
     this.#coordinator = new Coordinator(cluster, { group: options.group }, this.#lane)
+    this.#placement = new Placement(cluster, options.placement ?? { strategy: 'PreferConsistent' })
   }
 
   /** The first call makes the member join. */
@@ -100,6 +107,7 @@ export class Membership {
     const { heartbeatInterval } = this.#options
     const { signal } = this.#life
     while (!this.#mustJoin && !signal.aborted) await this.#bell.wait()
+    if (this.#options.placement?.strategy === 'PreferBrokers') inBackground(this.#followLeaders())
     try {
       for (;;) {
         await this.#problems.retry(signal, () => this.#step())
@@ -120,6 +128,13 @@ export class Membership {
     if (!this.#memberId) return
     const leaving = request(leaveGroupV4, group, [{ memberId: this.#memberId }])
     await Promise.allSettled([new Coordinator(this.#cluster, { group }).ask(leaving, () => undefined)])
+  }
+
+  async #followLeaders(): Promise<never> {
+    for (;;) {
+      await sleep(this.#options.heartbeatInterval * HEARTBEATS_BETWEEN_SURVEYS, this.#life.signal)
+      if (this.#isLeader && (await this.#placement.isOutdated())) this.#rejoin()
+    }
   }
 
   #rejoin(): void {
@@ -163,13 +178,14 @@ export class Membership {
         id: memberId,
         ...protocol.decodeSubscription(metadata),
       }))
-      const assignment = await this.#sync(joined.generationId, assign(members))
+      this.#isLeader = joined.leader === this.#memberId
+      const assignment = await this.#sync(joined.generationId, await this.#plan(members))
       this.#generation = joined.generationId
       this.#syncedAt = performance.now()
       const generation = {
         id: joined.generationId,
         memberId: this.#memberId,
-        isLeader: joined.leader === this.#memberId,
+        isLeader: this.#isLeader,
       }
       const transactionalIds = members.flatMap(({ transactionalId }) => transactionalId ?? [])
       this.#events.assigned({ generation, ...this.#holdings.update(assignment) }, transactionalIds)
@@ -179,12 +195,20 @@ export class Membership {
     }
   }
 
+  /** Only the leader is told of any members. */
+  async #plan(members: Subscriber[]): Promise<Map<string, TopicPartition[]>> {
+    if (members.length === 0) return new Map()
+    const topics = new Set(members.flatMap((member) => [...member.topics.keys()]))
+    return assign(members, await this.#placement.preference([...topics]))
+  }
+
   #enter(): Promise<joinGroupV7.JoinGroupResponse> {
-    const { group, sessionTimeout } = this.#options
+    const { group, sessionTimeout, placement } = this.#options
     const metadata = protocol.encodeSubscription({
       topics: this.#topics,
       owned: this.#holdings.claimed,
       transactionalId: this.#transactionalId,
+      site: placement?.site,
     })
     const protocols = [{ name: this.#protocol, metadata }]
     // No user code runs on this thread, so a live member never needs longer than a session to join again.

@@ -1,5 +1,6 @@
 import { Reader, Writer } from '@platformatic/kafka'
 import { byTopic, type TopicPartition } from '../partitions.ts'
+import type { Site } from './preference.ts'
 
 // Subscriptions and assignments are in the format of Kafka's own consumers. That is how brokers know to keep the
 // offsets of subscribed topics, and how kafka-consumer-groups shows who owns what.
@@ -12,16 +13,18 @@ export interface Subscription {
   topics: Map<string, number>
   owned: TopicPartition[]
   transactionalId?: string
+  site?: Site
 }
 
 /** Executors of two releases meet in one group during an upgrade: add fields, and never change one. */
 interface UserData {
   partitions: [string, number][]
   transactionalId?: string
+  site?: Site
 }
 
-export function encodeSubscription({ topics, owned, transactionalId }: Subscription): Buffer {
-  const userData: UserData = { partitions: [...topics], transactionalId }
+export function encodeSubscription({ topics, owned, transactionalId, site }: Subscription): Buffer {
+  const userData: UserData = { partitions: [...topics], transactionalId, site }
   const writer = Writer.create()
     .appendInt16(1)
     .appendArray([...topics.keys()], (entry, topic) => entry.appendString(topic, false), false, false)
@@ -32,8 +35,8 @@ export function encodeSubscription({ topics, owned, transactionalId }: Subscript
 export function decodeSubscription(bytes: Buffer): Subscription {
   const reader = Reader.from(bytes).skip(2)
   reader.readArray((entry) => entry.readString(false), false, false)
-  const { partitions, transactionalId } = JSON.parse(reader.readBytes(false).toString()) as UserData
-  return { topics: new Map(partitions), owned: readPartitions(reader), transactionalId }
+  const { partitions, transactionalId, site } = JSON.parse(reader.readBytes(false).toString()) as UserData
+  return { topics: new Map(partitions), owned: readPartitions(reader), transactionalId, site }
 }
 
 export const encodeAssignment = (partitions: TopicPartition[]): Buffer =>

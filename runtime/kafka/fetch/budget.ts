@@ -1,0 +1,51 @@
+const KiB = 1024
+const MAX_ANSWER_BYTES = 4096 * KiB
+const MIN_ANSWER_BYTES = 128 * KiB
+/** The records stay a little under a size of the pool, to leave room for the rest of the answer. */
+const RECORDS_SHARE = 0.97
+const MAX_PARTITION_BYTES = 1024 * KiB
+const MIN_PARTITION_BYTES = 32 * KiB
+
+export interface Holding {
+  /** The bytes that are fetched and not processed, in all feeds. */
+  held: number
+  /** The feeds that have records waiting, here or at their broker. */
+  busyFeeds: number
+  /** Whether the executor has nothing to work on. */
+  starved: boolean
+}
+
+const clamp = (value: number, least: number, most: number): number => Math.max(least, Math.min(value, most))
+
+/**
+ * Shares out `source.prefetch`. Half is for reading ahead, in equal parts for the busy feeds. A quarter is kept for
+ * feeds that are empty, so that a full one never shuts them out, and a quarter is for the answers on their way.
+ */
+export class Budget {
+  readonly #bytes: number
+
+  constructor(bytes: number) {
+    this.#bytes = bytes
+  }
+
+  /** Whether a feed that holds this many bytes may fetch more. */
+  admits(feedBytes: number, { held, busyFeeds, starved }: Holding): boolean {
+    // Feeds that wait for their allowance can fill the budget. The others must not wait with them.
+    if (feedBytes === 0) return starved || held <= this.#bytes * 0.75
+    return held < this.#bytes / 2 && feedBytes < this.#share(busyFeeds)
+  }
+
+  answerBytes(brokers: number): number {
+    const bytes = clamp(this.#bytes / 4 / brokers, MIN_ANSWER_BYTES, MAX_ANSWER_BYTES)
+    return Math.floor(2 ** Math.floor(Math.log2(bytes)) * RECORDS_SHARE)
+  }
+
+  /** At least `batchBytes`: for all but the first partition of an answer, a broker leaves out a batch that is larger. */
+  partitionBytes(busyFeeds: number, batchBytes: number): number {
+    return Math.floor(clamp(Math.max(this.#share(busyFeeds), batchBytes), MIN_PARTITION_BYTES, MAX_PARTITION_BYTES))
+  }
+
+  #share(busyFeeds: number): number {
+    return this.#bytes / 2 / Math.max(busyFeeds, 1)
+  }
+}
