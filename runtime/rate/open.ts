@@ -1,4 +1,10 @@
+import type { Job } from '../../api/job.ts'
+import { milliseconds } from '../../api/units.ts'
 import type { Pacer } from '../executor/pacer.ts'
+import { Throttle } from './throttle.ts'
 
 /** Nothing, for a job whose rate has no limit. */
-export const openPacer: (job: import('../../api/job.ts').Job) => Pacer | undefined = () => undefined
+export function openPacer({ spec: { rate, batch } }: Job): Pacer | undefined {
+  const isLimited = rate.backpressure.enabled || rate.maxPerPartition !== undefined || rate.maxTotal !== undefined
+  return isLimited ? new Throttle(rate, milliseconds(batch.interval)) : undefined
+}
