@@ -14,6 +14,8 @@ export interface KafkaOptions {
   brokers?: 1 | 3
   /** Settings for every server, over the defaults in kafka-config.ts. */
   properties?: config.Properties
+  /** Further settings for one server, by its id. */
+  propertiesOf?: (id: number) => config.Properties
   /** The address to listen on. In `make cluster-shell`, pods can reach $KAFKA_HOST. */
   host?: string
   /** The first broker's port, where a free one will not do. */
@@ -70,7 +72,9 @@ export async function startKafka(options: KafkaOptions = {}): Promise<Kafka> {
     await Promise.all(
       servers
         .entries()
-        .map(([id, server]) => server.format({ ...settings.get(id), ...options.properties }, formatArguments)),
+        .map(([id, server]) =>
+          server.format({ ...settings.get(id), ...options.properties, ...options.propertiesOf?.(id) }, formatArguments),
+        ),
     )
     await Promise.all(servers.values().map((server) => server.start()))
   } catch (error) {
