@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { rates } from './measure.ts'
-import { median } from './report.ts'
+import { median, summarise } from './results.ts'
+import { verdicts } from './targets.ts'
 
 const sample = (seconds, cpuSeconds, records) => ({ seconds, cpuSeconds, records })
 
@@ -18,3 +19,21 @@ test.each([
   [[10, 9, 200], 10],
   [[4, 1, 2, 30], 3],
 ])('the median of %j is %d', (values, expected) => expect(median(values)).toBe(expected))
+
+test('Weir is judged against the best peer of the latest run, and only on what was measured', () => {
+  const result = (run, engine, perCpuSecond) => ({
+    run,
+    command: '',
+    machine: '',
+    workload: 'copy',
+    engine,
+    figures: { perCpuSecond },
+  })
+  const all = summarise([
+    result('old', 'streams', 9000),
+    ...[200, 240, 900].map((figure) => result('new', 'weir', figure)),
+    result('new', 'flink', 80),
+    result('new', 'spark', 100),
+  ])
+  expect(verdicts(all)).toMatchObject([{ measured: '2.40 times Spark Streaming', isMet: false }])
+})

@@ -1,20 +1,10 @@
-import { spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { whenThisProcessEnds, type Command } from '../test/support/commands.ts'
-import { cpuSeconds, peakMebibytes } from './usage.ts'
+import type { Running } from './running.ts'
 
 /** The share of the output that does not count towards rates, so that compilers have done their work. */
-const WARM_UP = 0.4
-const SAMPLE_INTERVAL_MS = 100
+export const WARM_UP = 0.4
+const SAMPLE_INTERVAL_MS = 200
 const STALL_SECONDS = 90
-
-export interface Measurement {
-  perSecond: number
-  perCpuSecond: number
-  peakMebibytes: number
-  firstOutputSeconds: number
-}
 
 export interface Sample {
   seconds: number
@@ -22,56 +12,38 @@ export interface Sample {
   records: number
 }
 
-/** Works out the rates from samples whose last is the first with all the output. */
-export function rates(samples: Sample[]): Omit<Measurement, 'peakMebibytes'> {
+export type Rates = Record<'perSecond' | 'perCpuSecond', number>
+
+export const ratesBetween = (from: Sample, to: Sample): Rates => ({
+  perSecond: (to.records - from.records) / (to.seconds - from.seconds),
+  perCpuSecond: (to.records - from.records) / (to.cpuSeconds - from.cpuSeconds),
+})
+
+export function rates(samples: Sample[]): Rates & { firstOutputSeconds: number } {
   const last = samples.at(-1)
   const first = samples.find(({ records }) => records > 0)
   const warm = samples.find(({ records }) => records >= (last?.records ?? 0) * WARM_UP)
   if (!last || !first || !warm || warm === last) throw new Error('The run was too short to measure. Raise --records.')
-  const records = last.records - warm.records
-  return {
-    perSecond: records / (last.seconds - warm.seconds),
-    perCpuSecond: records / (last.cpuSeconds - warm.cpuSeconds),
-    firstOutputSeconds: first.seconds,
-  }
+  return { ...ratesBetween(warm, last), firstOutputSeconds: first.seconds }
 }
 
-/** Runs an engine until `written` reaches `expected`, watching it only from outside. */
-export async function measure(
-  [program, ...args]: Command,
-  written: () => Promise<number>,
+/** Samples an engine whenever `written` has grown, until that is `expected` or has grown for `limit` seconds. */
+export async function watch(
+  engine: Running,
+  written: () => Promise<number> | number,
   expected: number,
-): Promise<Measurement> {
-  const start = performance.now()
-  // Detached, the engine leads a session, which holds whatever it starts.
-  const child = spawn(program, args, { detached: true, stdio: ['ignore', 'ignore', 'pipe'] })
-  let log = ''
-  child.stderr.on('data', (text: Buffer) => (log = (log + text.toString()).slice(-4000)))
-  await once(child, 'spawn')
-  const session = Number(child.pid)
-  const closed = once(child, 'close')
-  const isRunning = (): boolean => child.exitCode === null && child.signalCode === null
-  const callOff = whenThisProcessEnds(['kill', '-KILL', '--', `-${session}`])
-  try {
-    const samples: Sample[] = []
-    let lastProgress = { records: 0, seconds: 0 }
-    while (lastProgress.records < expected) {
-      await sleep(SAMPLE_INTERVAL_MS)
-      const sample = {
-        records: await written(),
-        seconds: (performance.now() - start) / 1000,
-        cpuSeconds: cpuSeconds(session),
-      }
-      samples.push(sample)
-      if (sample.records > lastProgress.records) lastProgress = sample
-      if (!isRunning() || sample.seconds - lastProgress.seconds > STALL_SECONDS) {
-        throw new Error(`The engine stopped at ${sample.records} of ${expected} records.\n${log}`)
-      }
+  limit = Infinity,
+): Promise<Sample[]> {
+  const samples: Sample[] = []
+  let last: Sample = { records: 0, seconds: engine.seconds, cpuSeconds: 0 }
+  while (last.records < expected && last.seconds - (samples[0]?.seconds ?? Infinity) < limit) {
+    await sleep(SAMPLE_INTERVAL_MS)
+    const records = await written()
+    if (records > last.records)
+      samples.push((last = { records, seconds: engine.seconds, cpuSeconds: engine.cpuSeconds }))
+    if (!engine.isRunning || engine.seconds - last.seconds > STALL_SECONDS) {
+      throw engine.failure(`The engine stopped at ${records} of ${expected} records.`)
     }
-    return { ...rates(samples), peakMebibytes: peakMebibytes(session) }
-  } finally {
-    if (isRunning()) process.kill(-session, 'SIGKILL')
-    await closed
-    callOff()
   }
+  return samples
 }

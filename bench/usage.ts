@@ -32,6 +32,8 @@ const sum = (values: number[]): number => values.reduce((total, value) => total 
 export const cpuSeconds = (session: number): number =>
   sum(members(session).flatMap(({ fields }) => fields.slice(...CPU_TIMES).map(Number))) / TICKS_PER_SECOND
 
-/** The sum of the highest resident memory of each process in a session. */
-export const peakMebibytes = (session: number): number =>
-  sum(members(session).map(({ pid }) => Number(/^VmHWM:\s+(\d+)/m.exec(procFile(pid, 'status'))?.[1] ?? 0))) / 1024
+/** The resident memory of each process in a session, summed: its highest so far, or what it is now. */
+export function mebibytes(session: number, field: 'VmHWM' | 'VmRSS'): number {
+  const line = new RegExp(`^${field}:\\s+(\\d+)`, 'm')
+  return sum(members(session).map(({ pid }) => Number(line.exec(procFile(pid, 'status'))?.[1] ?? 0))) / 1024
+}

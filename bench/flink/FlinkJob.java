@@ -1,8 +1,7 @@
 import java.io.IOException;
 import org.apache.flink.api.common.eventtime.WatermarkStrategy;
+import org.apache.flink.api.common.typeinfo.TypeHint;
 import org.apache.flink.api.common.typeinfo.TypeInformation;
-import org.apache.flink.api.common.typeinfo.Types;
-import org.apache.flink.api.java.tuple.Tuple2;
 import org.apache.flink.connector.base.DeliveryGuarantee;
 import org.apache.flink.connector.kafka.sink.KafkaRecordSerializationSchema;
 import org.apache.flink.connector.kafka.sink.KafkaSink;
@@ -16,31 +15,28 @@ import org.apache.kafka.clients.producer.ProducerRecord;
 
 /** One chained task on Flink's embedded cluster. Arguments: brokers, input topic, output topic, workload. */
 public class FlinkJob {
-  /** Does the work as each record is read, which spares Flink an operator. */
-  record Reader(Work work) implements KafkaRecordDeserializationSchema<Tuple2<byte[], byte[]>> {
+  /** Does the work as each record is read, which spares Flink an operator. Nothing is serialized in a chain. */
+  record Reader(Work work, String topic)
+      implements KafkaRecordDeserializationSchema<ProducerRecord<byte[], byte[]>> {
     @Override
-    public void deserialize(ConsumerRecord<byte[], byte[]> record, Collector<Tuple2<byte[], byte[]>> out)
+    public void deserialize(ConsumerRecord<byte[], byte[]> record, Collector<ProducerRecord<byte[], byte[]>> out)
         throws IOException {
       byte[] value = work.apply(record.value());
-      if (value != null) out.collect(Tuple2.of(record.key(), value));
+      if (value == null) return;
+      out.collect(new ProducerRecord<>(topic, null, record.timestamp(), record.key(), value, record.headers()));
     }
 
     @Override
-    public TypeInformation<Tuple2<byte[], byte[]>> getProducedType() {
-      return Types.TUPLE(Types.PRIMITIVE_ARRAY(Types.BYTE), Types.PRIMITIVE_ARRAY(Types.BYTE));
+    public TypeInformation<ProducerRecord<byte[], byte[]>> getProducedType() {
+      return TypeInformation.of(new TypeHint<ProducerRecord<byte[], byte[]>>() {});
     }
   }
 
-  static class Writer implements KafkaRecordSerializationSchema<Tuple2<byte[], byte[]>> {
-    private final String topic;
-
-    Writer(String topic) {
-      this.topic = topic;
-    }
-
+  static class Writer implements KafkaRecordSerializationSchema<ProducerRecord<byte[], byte[]>> {
     @Override
-    public ProducerRecord<byte[], byte[]> serialize(Tuple2<byte[], byte[]> pair, KafkaSinkContext context, Long time) {
-      return new ProducerRecord<>(topic, null, time, pair.f0, pair.f1);
+    public ProducerRecord<byte[], byte[]> serialize(
+        ProducerRecord<byte[], byte[]> record, KafkaSinkContext context, Long time) {
+      return record;
     }
   }
 
@@ -48,19 +44,19 @@ public class FlinkJob {
     String brokers = args[0];
     String output = args[2];
     var source =
-        KafkaSource.<Tuple2<byte[], byte[]>>builder()
+        KafkaSource.<ProducerRecord<byte[], byte[]>>builder()
             .setBootstrapServers(brokers)
             .setTopics(args[1])
             .setGroupId(output)
             .setStartingOffsets(OffsetsInitializer.earliest())
             .setProperty("max.poll.records", "10000")
-            .setDeserializer(new Reader(Work.named(args[3])))
+            .setDeserializer(new Reader(Work.named(args[3]), output))
             .build();
     var sink =
-        KafkaSink.<Tuple2<byte[], byte[]>>builder()
+        KafkaSink.<ProducerRecord<byte[], byte[]>>builder()
             .setKafkaProducerConfig(Work.producerSettings(brokers))
             .setDeliveryGuarantee(DeliveryGuarantee.AT_LEAST_ONCE)
-            .setRecordSerializer(new Writer(output))
+            .setRecordSerializer(new Writer())
             .build();
 
     var flink = StreamExecutionEnvironment.createLocalEnvironment(1);

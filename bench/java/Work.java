@@ -50,6 +50,7 @@ public enum Work {
     settings.setProperty("enable.idempotence", "true");
     settings.setProperty("batch.size", String.valueOf(256 * 1024));
     settings.setProperty("linger.ms", "20");
+    settings.setProperty("compression.type", System.getProperty("compression", "none"));
     return settings;
   }
 }

@@ -3,17 +3,18 @@ import org.apache.kafka.clients.producer.KafkaProducer;
 import org.apache.kafka.clients.producer.ProducerRecord;
 import org.apache.kafka.common.serialization.ByteArraySerializer;
 
-/** Writes the orders with ids from 0. Arguments: brokers, topic, count. */
+/** Writes the orders with ids from 0. Arguments: brokers, topic, count. Properties: compression, size. */
 public class WriteInput {
   public static void main(String[] args) throws Exception {
     long count = Long.parseLong(args[2]);
+    int size = Integer.getInteger("size", 0);
     var failure = new AtomicReference<Exception>();
     var bytes = new ByteArraySerializer();
     try (var producer = new KafkaProducer<>(Work.producerSettings(args[0]), bytes, bytes)) {
       for (long id = 0; id < count && failure.get() == null; id++) {
         Order order = Order.of(id);
         producer.send(
-            new ProducerRecord<>(args[1], order.key(), Work.MAPPER.writeValueAsBytes(order)),
+            new ProducerRecord<>(args[1], null, order.key(), order.value(size), order.headers(size)),
             (metadata, error) -> failure.compareAndSet(null, error));
       }
     }

@@ -1,0 +1,22 @@
+import type { Figures } from '../results.ts'
+import type { Bench } from '../stage.ts'
+import { assignor } from './assignor.ts'
+import { idle, latency, startUp, steady } from './executor.ts'
+import { loadWithConsoleProducer, loadWithWeir } from './files.ts'
+
+/** A measurement of something other than throughput. */
+export interface Probe {
+  name: string
+  engines: Record<string, (bench: Bench) => Promise<Figures>>
+  /** Too long to run in every round. */
+  once?: boolean
+}
+
+export const PROBES: readonly Probe[] = [
+  { name: 'start-up', engines: { weir: startUp } },
+  { name: 'files', engines: { weir: loadWithWeir, 'console-producer': loadWithConsoleProducer } },
+  { name: 'assignor', engines: { weir: assignor } },
+  { name: 'latency', engines: { weir: latency } },
+  { name: 'idle', engines: { weir: idle }, once: true },
+  { name: 'steady', engines: { weir: steady }, once: true },
+]
