@@ -14,8 +14,8 @@ QUIET := --disable-warning=TimeoutNegativeWarning
 PINNED_NODE := tools/node/node_modules/.installed
 PACKAGES := node_modules/.installed
 
-.PHONY: help demo demo-local test test-unit test-integration test-e2e lint format typecheck install build bundle \
-	image cluster-up cluster-down cluster-shell chaos bench
+.PHONY: help demo demo-local picture test test-unit test-integration test-e2e lint format typecheck generate install build bundle \
+	image cluster-up cluster-down cluster-shell chaos bench bench-quick bench-docs
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -25,6 +25,9 @@ demo: cluster-up ## Run the example job on a local Kubernetes cluster, and check
 
 demo-local: bundle ## Run the same job with `weir run` and a local Kafka
 	@$(NODE) $(QUIET) tools/demo/local.ts
+
+picture: bundle ## Make the README's picture from a real run
+	@$(NODE) $(QUIET) tools/demo/picture.ts
 
 test: install ## Lint, check types, build, and run every test
 	@$(NODE) tools/test.ts lint typecheck build unit integration e2e
@@ -36,6 +39,7 @@ test-integration: bundle ## Run the tests against Kafka
 	@$(NODE) tools/test.ts integration
 
 test-e2e: bundle ## Run the tests against Kubernetes, in a cluster of their own
+	@$(NODE) test/support/prometheus.ts
 	@$(NODE) tools/test.ts e2e
 
 lint: install ## Check the code with ESLint and Prettier
@@ -46,6 +50,9 @@ format: install ## Rewrite the code with Prettier
 
 typecheck: install ## Check the types
 	@$(NODE) node_modules/.bin/tsc
+
+generate: install ## Write the CRD, the reference page and the dashboards again
+	@$(NODE) api/generate.ts && $(NODE) tools/dashboards/main.ts
 
 build: bundle ## Build the package in dist/
 	@$(NODE) tools/build/types.ts
@@ -68,8 +75,14 @@ cluster-shell: install ## Open a shell that reaches the cluster, or run CMD='...
 chaos: bundle ## Run 220 faults against each delivery mode; CHAOS_FAULTS and CHAOS_SEED change the schedule
 	@CHAOS_FAULTS=$${CHAOS_FAULTS:-220} $(NODE) node_modules/.bin/vitest run --project integration three-brokers -t holds
 
-bench: bundle ## Measure Weir beside Flink; ARGS=--help lists the options
+bench: bundle ## Measure Weir beside its peers, in about an hour; ARGS=--help lists the options
 	@$(NODE) $(QUIET) bench/main.ts $(ARGS)
+
+bench-quick: bundle ## Measure Weir beside Flink, at copy and JSON
+	@$(NODE) $(QUIET) bench/main.ts --engines weir,flink --workloads copy,json $(ARGS)
+
+bench-docs: install ## Write the latest results into the docs and the README
+	@$(NODE) bench/publish.ts
 
 install: $(PACKAGES) ## Install the pinned Node and the npm packages
 	@:

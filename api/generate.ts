@@ -14,7 +14,7 @@ export async function generatedFiles(): Promise<Map<string, string>> {
   const crd = `# Generated from api/ by "node api/generate.ts". Do not edit.\n${yaml}`
   return new Map([
     [inProject('crds/streamingjobs.yaml'), crd],
-    [inProject('charts/weir/crds/streamingjobs.yaml'), crd],
+    [inProject('charts/weir/files/crd.yaml'), crd],
     [inProject('docs/reference.md'), await format(referencePage(), { parser: 'markdown', printWidth: 120 })],
   ])
 }

@@ -4,6 +4,7 @@ on:
   push:
     branches: [main]
   pull_request:
+  workflow_call:
 
 permissions:
   contents: read
@@ -27,7 +28,7 @@ jobs:
         with:
           path: ~/.cache/weir
           key: tools-${{ hashFiles('tools/*/go.mod', 'tools/*/pom.xml') }}
-      - run: sudo apt-get update && sudo apt-get install --yes kcat
+      - run: sudo apt-get update && sudo apt-get install --yes kcat prometheus
       - run: make test
 
   dockerfile:
