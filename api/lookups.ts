@@ -1,12 +1,13 @@
 import * as z from 'zod'
+import { encodingNamed } from './encodings.ts'
+import { fileLocation } from './file-location.ts'
 import { objectName, topicName } from './names.ts'
-import { printable, redisServer } from './offset-stores.ts'
+import { redisServer } from './offset-stores.ts'
 import { duration, oneOf, withRules, type Rule } from './rules.ts'
 
 const MAX_LOOKUPS = 32
 /** A name is also a folder's. */
 const NAME = '^[a-zA-Z][a-zA-Z0-9_-]{0,62}$'
-const PATH = '^webhdfs://|^[^:]*(/|$)'
 
 const configMap = z.strictObject({
   name: objectName.describe("A ConfigMap in the job's namespace."),
@@ -17,16 +18,15 @@ const configMap = z.strictObject({
     .describe('The key that holds the file, such as countries.csv.'),
 })
 
-const path = withRules(z.string().min(1).max(1024), printable, {
-  cel: `self.matches(r'${PATH}')`,
-  holds: (text) => new RegExp(PATH).test(text),
-  message: 'must be a file on a volume, or a webhdfs:// URL',
-})
+const encoding = z
+  .string()
+  .max(40)
+  .refine(encodingNamed, 'must be the name of an encoding, such as Windows-1252, GBK or Shift_JIS')
 
 const fields = z.strictObject({
   redis: redisServer.optional().describe('A connection to Redis, for job.redis(name).'),
   configMap: configMap.optional().describe('A table from a file in a ConfigMap, for job.table(name).'),
-  path: path.optional().describe('A table from a file on a volume, or at webhdfs://host:port/path.'),
+  path: fileLocation().optional().describe('A table from a file on a volume, or at webhdfs://host:port/path.'),
   topic: topicName.optional().describe("A table from a compacted topic in the job's cluster, by the records' keys."),
   format: z
     .enum(['Json', 'JsonLines', 'Csv', 'Text'])
@@ -38,12 +38,7 @@ const fields = z.strictObject({
     .max(256)
     .optional()
     .describe("The column or field that holds a row's key. Defaults to the first."),
-  encoding: z
-    .string()
-    .min(1)
-    .max(40)
-    .optional()
-    .describe('For a file that is neither UTF-8 nor UTF-16, such as windows-1252, gbk or shift_jis.'),
+  encoding: encoding.optional().describe('For a file that is not UTF-8 and has no byte-order mark, such as GBK.'),
   delimiter: z
     .string()
     .min(1)

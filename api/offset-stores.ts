@@ -1,4 +1,5 @@
 import * as z from 'zod'
+import { fileLocation, neverMatches } from './file-location.ts'
 import { cluster } from './kafka.ts'
 import { objectName } from './names.ts'
 import { withRules, type Rule } from './rules.ts'
@@ -10,20 +11,14 @@ export const matching = (pattern: string, message: string): Rule<string> => ({
   message,
 })
 
-const notMatching = (pattern: string, message: string): Rule<string> => ({
-  cel: `!self.matches(r'${pattern}')`,
-  holds: (text) => !new RegExp(pattern).test(text),
-  message,
-})
-
 const PORT = '([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])'
 const HOST = '([a-zA-Z0-9._-]+|\\[[0-9a-fA-F:.]+\\])'
 
-export const printable: Rule<string> = notMatching('[\\x00-\\x1f\\x7f]', 'cannot hold control characters')
+export const printable: Rule<string> = neverMatches('[\\x00-\\x1f\\x7f]', 'cannot hold control characters')
 
 const redisUrl = withRules(
   z.string().max(300),
-  notMatching('@', 'cannot hold a user name or password: put them in the Secret that secretName names'),
+  neverMatches('@', 'cannot hold a user name or password: put them in the Secret that secretName names'),
   matching(
     `@|^rediss?://${HOST}(:${PORT})?(/[0-9]{0,5})?$`,
     'must be redis://host:port/database, or rediss:// for TLS; port and database may be left out',
@@ -44,11 +39,9 @@ export const redisStore = redisServer.extend({
 })
 
 export const filesStore = z.strictObject({
-  path: withRules(
-    z.string().min(1).max(1024),
-    printable,
-    notMatching('^[a-zA-Z][a-zA-Z0-9+.-]*://', 'must be a folder, not a URL'),
-  ).describe("A folder on a volume that all executors share. The job's files go in a folder named after its group."),
+  path: fileLocation().describe(
+    "A folder on a volume that all executors share, or at webhdfs://host:port/path. The job's files go in a folder named after its group.",
+  ),
 })
 
 export const zookeeperStore = z.strictObject({
@@ -56,7 +49,7 @@ export const zookeeperStore = z.strictObject({
   path: withRules(
     z.string().max(256),
     matching('^(/[!-.0-~]+)+$', 'must be a path in ASCII such as /consumers, with no space and no slash at the end'),
-    notMatching('/[.][.]?(/|$)', 'cannot have "." or ".." as a part'),
+    neverMatches('/[.][.]?(/|$)', 'cannot have "." or ".." as a part'),
   )
     .default('/consumers')
     .describe('Offsets are at <path>/<group>/offsets/<topic>/<partition>. With a chroot: /kafka/consumers.'),

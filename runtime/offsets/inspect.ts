@@ -12,7 +12,7 @@ import { CheckpointLog } from './checkpoint/checkpoint-log.ts'
 import { GroupOffsets } from './group-offsets.ts'
 import { KafkaStore } from './kafka-store.ts'
 import { openStore } from './stores/open.ts'
-import { survey } from './survey.ts'
+import { survey, timingOf } from './survey.ts'
 
 export interface PartitionPosition extends TopicPartition {
   /** Where the job would go on. Left out if it has no position for this partition, or only one in a deleted topic. */
@@ -25,11 +25,12 @@ export interface PartitionPosition extends TopicPartition {
 }
 
 /** Where a job stands, by the same rules as its executors. It changes nothing. One try: failures are Faults. */
-export async function inspectPositions(job: Job, secrets: Secrets): Promise<PartitionPosition[]> {
+export async function inspectPositions(job: Job, secrets: Secrets, directory?: string): Promise<PartitionPosition[]> {
   const cluster = new Cluster(accessTo(job.spec.kafka, job, secrets))
   const named = await openStore(job.spec.offsets, {
     group: groupOf(job),
     secrets,
+    directory,
     timeout: cluster.access.requestTimeout,
   })
   try {
@@ -48,7 +49,12 @@ export async function inspectPositions(job: Job, secrets: Secrets): Promise<Part
     const group = new KafkaStore(new GroupOffsets(cluster, groupOf(job), false), () =>
       Promise.reject(new Error('This only reads.')),
     )
-    const findings = await survey(partitions, standing, { group, named }, job.spec)
+    const findings = await survey(
+      partitions,
+      standing,
+      { group, named, timingOf: () => timingOf(job.spec, 0, true) },
+      job.spec,
+    )
     const [starts, ends] = [
       await listOffsets(cluster, partitions, EARLIEST),
       await listOffsets(cluster, partitions, LATEST),

@@ -1,4 +1,5 @@
 import type { CommitNote } from '../../api/commit-note.ts'
+import type { Subscription } from '../executor/subscription.ts'
 import { EARLIEST, listOffsets } from '../kafka/list-offsets.ts'
 import { keyOf, nameOf, type Position, type TopicPartition } from '../kafka/partitions.ts'
 import { Fault } from '../support/fault.ts'
@@ -8,7 +9,7 @@ import { CheckpointKeeper, type KeeperParts } from './checkpoint/keeper.ts'
 import { offsetsGone } from './checkpoint/succession.ts'
 import type { GroupPosition } from './kafka-store.ts'
 import type { StoredPosition } from './store.ts'
-import { survey, type Finding } from './survey.ts'
+import { survey, timingOf, type Finding, type Timing } from './survey.ts'
 
 /** Where a partition goes on. */
 export interface Start extends TopicPartition, Position {
@@ -22,16 +23,28 @@ export interface Start extends TopicPartition, Position {
 
 export type Copy = Omit<PositionCopy, 'kind' | 'checkpoint'>
 
+export interface LedgerParts extends KeeperParts {
+  subscription: KeeperParts['subscription'] & Pick<Subscription, 'stageOf' | 'stages'>
+}
+
 /** A job's positions, wherever they are kept: in the group, in the named store, and as copies in the checkpoint. */
 export class Ledger {
   readonly keeper: CheckpointKeeper
-  readonly #parts: KeeperParts
+  readonly #parts: LedgerParts
   readonly #problems: Problems
+  readonly #lastStage: number
 
-  constructor(parts: KeeperParts, problems: Problems) {
-    this.keeper = new CheckpointKeeper(parts)
-    this.#parts = parts
+  constructor(parts: LedgerParts, problems: Problems) {
+    this.#parts = { ...parts, stores: { ...parts.stores, timingOf: (partition) => this.timingOf(partition) } }
+    this.keeper = new CheckpointKeeper(this.#parts)
     this.#problems = problems
+    this.#lastStage = parts.subscription.stages.length - 1
+  }
+
+  timingOf({ topic }: TopicPartition): Timing {
+    const { spec, subscription } = this.#parts
+    const stage = subscription.stageOf(topic)
+    return timingOf(spec, stage, stage === this.#lastStage)
   }
 
   /** One try at taking these partitions over. */
@@ -52,10 +65,13 @@ export class Ledger {
   /** Writes to the named store what the group has just accepted. `unchanged` are the executor's other positions. */
   async store(positions: GroupPosition[], unchanged: GroupPosition[], signal: AbortSignal): Promise<void> {
     const { named } = this.#parts.stores
-    if (!named || positions.length === 0) return
+    if (!named) return
     const plain = (list: GroupPosition[]): Required<StoredPosition>[] =>
-      list.map(({ topic, partition, offset, checkpoint = 0 }) => ({ topic, partition, offset, checkpoint }))
+      list
+        .filter((position) => this.timingOf(position) === 'after')
+        .map(({ topic, partition, offset, checkpoint = 0 }) => ({ topic, partition, offset, checkpoint }))
     let entries = plain(positions)
+    if (entries.length === 0) return
     let claimed = true
     await this.#problems.retry(signal, async () => {
       // The store may have lost its data, or a former owner may have disturbed the claim. A true owner gets it back.
@@ -82,12 +98,25 @@ export class Ledger {
   async #claim(partitions: TopicPartition[]): Promise<void> {
     const { named } = this.#parts.stores
     if (!named) return
-    await named.claim(partitions)
+    await named.claim(partitions.filter((partition) => this.timingOf(partition) !== 'never'))
     await this.#parts.confirm()
   }
 
   #isRecreated({ topic, topicId }: Finding): boolean {
     return topicId !== undefined && topicId !== this.#parts.cluster.topic(topic)?.id
+  }
+
+  #doubt(finding: Finding, offset: number): Fault {
+    if (this.timingOf(finding) !== 'with-results') return offsetsGone(finding, offset)
+    const message = `Redis has lost the offset of ${nameOf(finding)}, and so perhaps its results. Restore Redis, or choose a place with offsets.reset: Earliest writes the results anew.`
+    return new Fault('DataLost', message)
+  }
+
+  #warnOfCopy(finding: Finding, offset: number): void {
+    const results = this.timingOf(finding) === 'with-results' ? ' Earlier results in Redis may be gone too.' : ''
+    this.#parts.log.warn(
+      `The offsets of ${nameOf(finding)} are gone. It resumes at offset ${offset}, from the copy in the checkpoint.${results}`,
+    )
   }
 
   #startOf(finding: Finding, beginning: number): Start {
@@ -103,12 +132,8 @@ export class Ledger {
     if (this.#isRecreated(finding)) return { ...start, recreated: { unread } }
     if (resolution.from === 'nowhere') return start
     const { offset } = resolution
-    if (resolution.from === 'doubt') return { ...start, offset, blocked: offsetsGone(finding, offset) }
-    if (resolution.from === 'copy') {
-      this.#parts.log.warn(
-        `The offsets of ${nameOf(finding)} are gone. It resumes at offset ${offset}, from the copy in the checkpoint.`,
-      )
-    }
+    if (resolution.from === 'doubt') return { ...start, offset, blocked: this.#doubt(finding, offset) }
+    if (resolution.from === 'copy') this.#warnOfCopy(finding, offset)
     // What the group knows beside the offset holds only for that offset.
     const known =
       resolution.from !== 'start' && group?.offset === offset

@@ -50,6 +50,7 @@ describe('where a partition goes on', () => {
     drained,
   })
   const ran = { start, copy: copy(false) }
+  const tied = { ...ran, exactlyOnce: true, withResults: true }
 
   test.for<[string, Partial<Evidence>, string, number?]>([
     ['a new partition', {}, 'nowhere'],
@@ -63,6 +64,9 @@ describe('where a partition goes on', () => {
     ['offsets that are gone', ran, 'copy', 2],
     ['ExactlyOnce after a drain', { start, copy: copy(true), exactlyOnce: true }, 'copy', 2],
     ['ExactlyOnce after a kill, even with a store', { ...ran, named: at(4, 2), exactlyOnce: true }, 'doubt', 2],
+    ['Redis first when it holds the results', { ...tied, named: at(4, 2), group: at(5, 2) }, 'store', 4],
+    ['never the mirror of a Redis that has lost them', { ...tied, group: at(5, 2) }, 'doubt', 2],
+    ['the group for a job that takes over', { ...tied, start: undefined, copy: undefined, group: at(5) }, 'group', 5],
   ])('%s', ([, evidence, from, offset]) => {
     expect(resolvePosition({ checkpoint: 2, exactlyOnce: false, ...evidence })).toEqual({ from, offset })
   })

@@ -11,6 +11,8 @@ export interface Evidence {
   named?: StoredPosition
   group?: StoredPosition
   exactlyOnce: boolean
+  /** Whether the named store gets the offset in one step with the results. The group is then only a mirror. */
+  withResults?: boolean
 }
 
 export type Resolution =
@@ -21,7 +23,10 @@ export type Resolution =
   | { from: 'doubt'; offset: number }
 
 /** Where a partition goes on. */
-export function resolvePosition({ checkpoint, start, copy, named, group, exactlyOnce }: Evidence): Resolution {
+export function resolvePosition(evidence: Evidence): Resolution {
+  const { checkpoint, start, copy, named, exactlyOnce, withResults } = evidence
+  // A mirror can be a batch behind. Until there is a copy, no batch has been processed.
+  const group = withResults && copy ? undefined : evidence.group
   const counts = (position?: StoredPosition): position is StoredPosition => {
     if (!position) return false
     if (!start) return true
@@ -30,7 +35,7 @@ export function resolvePosition({ checkpoint, start, copy, named, group, exactly
     return position.checkpoint === undefined ? copy !== undefined : position.checkpoint >= checkpoint
   }
   // A transaction holds only the group's offsets. The named store is written after it, and can be a batch behind.
-  const namedIsSafe = !exactlyOnce || (!copy && !counts(group))
+  const namedIsSafe = !exactlyOnce || withResults || (!copy && !counts(group))
   if (namedIsSafe && counts(named)) return { from: 'store', offset: named.offset }
   if (counts(group)) return { from: 'group', offset: group.offset }
   if (copy) return { from: exactlyOnce && !copy.drained ? 'doubt' : 'copy', offset: copy.offset }

@@ -5,10 +5,24 @@ import type { GroupPosition, KafkaStore } from './kafka-store.ts'
 import { resolvePosition, type Resolution } from './resolve.ts'
 import type { OffsetStore } from './store.ts'
 
+/**
+ * When the named store gets a partition's offset: after the group has taken it, in one step with the results that the
+ * sink writes there, or never.
+ */
+export type Timing = 'after' | 'with-results' | 'never'
+
+/** `stage` is 0 for the source, and from 1 for the job's shuffles. Users' stores need not show those. */
+export function timingOf({ delivery, sink }: JobSpec, stage: number, feedsSink: boolean): Timing {
+  if (feedsSink && delivery === 'ExactlyOnce' && sink.redis) return 'with-results'
+  return stage === 0 ? 'after' : 'never'
+}
+
 export interface Stores {
   group: KafkaStore
   /** The store that the spec names, if that is not Kafka. */
   named: OffsetStore | undefined
+  /** `after` if it is left out. */
+  timingOf?(partition: TopicPartition): Timing
 }
 
 export interface Finding extends TopicPartition {
@@ -40,7 +54,7 @@ export async function survey(
   const usesNamed = !standing || standing.checkpoint.store === storeNameOf(spec.offsets)
   const [inGroup, inNamed] = await Promise.all([
     stores.group.read(partitions),
-    usesNamed ? stores.named?.read(partitions) : undefined,
+    usesNamed ? stores.named?.read(partitions.filter((each) => stores.timingOf?.(each) !== 'never')) : undefined,
   ])
   return partitions.map(({ topic, partition }) => {
     const key = keyOf({ topic, partition })
@@ -54,6 +68,7 @@ export async function survey(
     // On a first start, no transaction of this job has ever ranked the group's offsets first.
     const resolution = resolvePosition({
       ...evidence,
+      withResults: usesNamed && stores.timingOf?.({ topic, partition }) === 'with-results',
       exactlyOnce: spec.delivery === 'ExactlyOnce' && (!!standing || group?.checkpoint !== undefined),
     })
     const unread = copy ? Math.max(copy.end - copy.offset, 0) : 0

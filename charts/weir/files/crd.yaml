@@ -504,9 +504,9 @@ spec:
                           x-kubernetes-validations:
                             - rule: "!self.matches(r'[\\x00-\\x1f\\x7f]')"
                               message: cannot hold control characters
-                            - rule: "!self.matches(r'^[a-zA-Z][a-zA-Z0-9+.-]*://')"
-                              message: must be a folder, not a URL
-                          description: A folder on a volume that all executors share. The job's files go in a folder named after its group.
+                            - rule: "!self.matches(r'^[a-zA-Z][a-zA-Z0-9+.-]*://') || self.matches(r'^webhdfs://(?:([a-zA-Z0-9._-]+)@)?([a-zA-Z0-9._-]+|\\[[0-9a-fA-F:.]+\\])(?::([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5]))?(/[^:]*)$')"
+                              message: must be a path, or webhdfs://user@host:port/path with the NameNode's HTTP port and no colon in the path; user and port may be left out
+                          description: A folder on a volume that all executors share, or at webhdfs://host:port/path. The job's files go in a folder named after its group.
                     zookeeper:
                       description: Keep them in ZooKeeper.
                       type: object
@@ -969,8 +969,8 @@ spec:
                         x-kubernetes-validations:
                           - rule: "!self.matches(r'[\\x00-\\x1f\\x7f]')"
                             message: cannot hold control characters
-                          - rule: self.matches(r'^webhdfs://|^[^:]*(/|$)')
-                            message: must be a file on a volume, or a webhdfs:// URL
+                          - rule: "!self.matches(r'^[a-zA-Z][a-zA-Z0-9+.-]*://') || self.matches(r'^webhdfs://(?:([a-zA-Z0-9._-]+)@)?([a-zA-Z0-9._-]+|\\[[0-9a-fA-F:.]+\\])(?::([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5]))?(/[^:]*)$')"
+                            message: must be a path, or webhdfs://user@host:port/path with the NameNode's HTTP port and no colon in the path; user and port may be left out
                       topic:
                         description: A table from a compacted topic in the job's cluster, by the records' keys.
                         type: string
@@ -993,9 +993,8 @@ spec:
                         minLength: 1
                         maxLength: 256
                       encoding:
-                        description: For a file that is neither UTF-8 nor UTF-16, such as windows-1252, gbk or shift_jis.
+                        description: For a file that is not UTF-8 and has no byte-order mark, such as GBK.
                         type: string
-                        minLength: 1
                         maxLength: 40
                       delimiter:
                         description: For Csv. Defaults to whichever of comma, semicolon, tab and | fits the file.

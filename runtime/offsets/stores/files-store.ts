@@ -1,12 +1,12 @@
 import { createHash, randomUUID } from 'node:crypto'
-import { join } from 'node:path'
+import { join } from 'node:path/posix'
 import * as z from 'zod'
 import type { FilesStoreSpec } from '../../../api/offset-stores.ts'
+import { locate, type Located } from '../../files/open.ts'
 import { keyOf, type TopicPartition } from '../../kafka/partitions.ts'
 import { sleep } from '../../support/waiting.ts'
 import type { OffsetStore, StoredPosition } from '../store.ts'
 import { unreachable, withDeadline } from './deadline.ts'
-import { LocalFolder, type Folder } from './folder.ts'
 import type { StoreContext } from './open.ts'
 import { Revisions, type Revision } from './revisions.ts'
 import { corrupt, count, FORMAT, parseVersioned, pathPart } from './stored.ts'
@@ -36,8 +36,10 @@ function encode(entries: Entries): string {
   return `{"format":${FORMAT},"checksum":"${checksumOf(lines)}","partitions":[\n${lines.join(',\n')}\n]}\n`
 }
 
-export const openFilesStore = ({ path }: FilesStoreSpec, { group, timeout }: StoreContext): FilesStore =>
-  new FilesStore(new LocalFolder(join(path, pathPart(group))), timeout)
+export function openFilesStore(spec: FilesStoreSpec, { group, timeout, directory }: StoreContext): FilesStore {
+  const { files, path } = locate(spec.path, timeout, directory)
+  return new FilesStore({ files, path: join(path, pathPart(group)) }, timeout)
+}
 
 /** All of a job's claims and positions in one file, so that a commit costs the same few operations at any size. */
 export class FilesStore implements OffsetStore {
@@ -46,8 +48,8 @@ export class FilesStore implements OffsetStore {
   readonly #timeout: number
   readonly #claims = new Map<string, string>()
 
-  constructor(folder: Folder, timeout: number) {
-    this.#location = folder.location
+  constructor(folder: Located, timeout: number) {
+    this.#location = folder.files.locationOf(folder.path)
     this.#revisions = new Revisions(folder)
     this.#timeout = timeout
   }
@@ -109,7 +111,7 @@ export class FilesStore implements OffsetStore {
     try {
       return await withDeadline(this.#timeout, work)
     } catch (error) {
-      const advice = 'It must be on a writable volume that has room and allows hard links.'
+      const advice = 'It must be writable and have room, and a volume must allow hard links.'
       throw unreachable(`The folder ${this.#location}`, error, advice)
     }
   }

@@ -13,6 +13,8 @@ export interface StoreContext {
   secrets: Secrets
   /** The deadline of each call, in milliseconds. */
   timeout: number
+  /** Where a relative path starts. By default, in the working directory. */
+  directory?: string
 }
 
 /**

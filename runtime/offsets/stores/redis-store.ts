@@ -2,62 +2,43 @@ import { randomUUID } from 'node:crypto'
 import type { Redis } from 'ioredis'
 import type { RedisStoreSpec } from '../../../api/offset-stores.ts'
 import { keyOf, type TopicPartition } from '../../kafka/partitions.ts'
+import { evaluate, type Script } from '../../redis/script.ts'
+import { RedisServer } from '../../redis/server.ts'
 import type { OffsetStore, StoredPosition } from '../store.ts'
 import { Link } from './link.ts'
 import type { StoreContext } from './open.ts'
-import { RedisServer } from './redis-server.ts'
-import { corrupt, FORMAT, parseOffset, positionOf, wrongFormat, type LastWrite } from './stored.ts'
+import { CLAIM, READ, writing } from './redis-scripts.ts'
+import { corrupt, parseOffset, positionOf, wrongFormat, type LastWrite } from './stored.ts'
 
-// Each script takes one topic's hash of offsets, and Weir's hash beside it. It begins by checking both, because Redis
-// does not undo the first half of a script that fails.
-const script = (body: string): string => `
-  local offsets, own = KEYS[1], KEYS[2]
-  for _, key in ipairs(KEYS) do
-    local kind = redis.call('TYPE', key).ok
-    if kind ~= 'hash' and kind ~= 'none' then return {'type', key, kind} end
-  end
-  local format = redis.call('HGET', own, 'format')
-  if format ~= '${FORMAT}' and redis.call('EXISTS', own) == 1 then return {'format', own, format or ''} end
-  ${body}`
-
-const READ = script(`return {'done', redis.call('HGETALL', offsets), redis.call('HGETALL', own)}`)
-
-/** Takes a claim, then partitions. */
-const CLAIM = script(`
-  redis.call('HSET', own, 'format', '${FORMAT}')
-  for i = 2, #ARGV do
-    redis.call('HSET', own, 'claim:' .. ARGV[i], ARGV[1])
-    if redis.call('HEXISTS', offsets, ARGV[i]) == 0 then redis.call('HDEL', own, 'written:' .. ARGV[i]) end
-  end
-  return {'done'}`)
-
-/** Takes partition, claim, offset and checkpoint in turn. An offset that was written and is gone means lost data. */
-const WRITE = script(`
-  for i = 1, #ARGV, 4 do
-    if redis.call('HGET', own, 'claim:' .. ARGV[i]) ~= ARGV[i + 1] then return {'refused'} end
-    if redis.call('HEXISTS', own, 'written:' .. ARGV[i]) > redis.call('HEXISTS', offsets, ARGV[i]) then
-      return {'refused'}
-    end
-  end
-  for i = 1, #ARGV, 4 do
-    redis.call('HSET', offsets, ARGV[i], ARGV[i + 2])
-    redis.call('HSET', own, 'written:' .. ARGV[i], ARGV[i + 2] .. ' ' .. ARGV[i + 3])
-  end
-  return {'done'}`)
+/** A position, and if it is set, the offset that Redis must hold for the write to happen. */
+export type Advance = Required<StoredPosition> & { from?: number }
 
 type Outcome = ['done', string[]?, string[]?] | ['refused']
 type Reply = Outcome | ['type', key: string, found: string] | ['format', key: string, found: string]
 
-/** Offsets in a hash for each topic. A call is one script for each topic, all sent at once. */
+const NOTHING_ELSE: Script = { source: '', keys: [], values: [] }
+
+/** Offsets in a hash for each topic, and claims in a second hash beside it. */
 export class RedisStore implements OffsetStore {
+  readonly #server: RedisServer
   readonly #link: Link<Redis, string>
   readonly #template: string
   readonly #group: string
+  readonly #ownKeys: RegExp
 
   constructor(spec: RedisStoreSpec, { group, secrets, timeout }: StoreContext) {
-    this.#link = new Link(new RedisServer(spec, secrets), timeout)
-    this.#template = spec.key
+    this.#server = new RedisServer(spec, secrets, 'StoreUnreachable')
+    this.#link = new Link(this.#server, timeout)
+    this.#template = spec.key.replaceAll('{group}', group)
     this.#group = group
+    const parts = this.#template.split('{topic}').map((part) => RegExp.escape(part))
+    const beginning = parts[0] ? parts.join('[\\w.-]+') : '(?!)'
+    this.#ownKeys = new RegExp(`^${beginning}(:weir.*)?$`)
+  }
+
+  /** Whether a key is kept for offsets. False for a template that begins with the topic, which any key would fit. */
+  reserves(key: string): boolean {
+    return this.#ownKeys.test(key)
   }
 
   async claim(partitions: TopicPartition[]): Promise<void> {
@@ -65,7 +46,8 @@ export class RedisStore implements OffsetStore {
     const claim = randomUUID()
     await this.#link.call((redis, claims) =>
       eachTopic(partitions, async (topic, some) => {
-        await this.#run(redis, CLAIM, topic, [claim, ...some.map(({ partition }) => partition)])
+        const values = [claim, ...some.map(({ partition }) => partition)]
+        await this.#run(redis, { source: CLAIM, keys: this.#keysOf(topic), values })
         for (const partition of some) claims.set(keyOf(partition), claim)
       }),
     )
@@ -75,9 +57,10 @@ export class RedisStore implements OffsetStore {
     const positions = new Map<string, StoredPosition>()
     await this.#link.call((redis) =>
       eachTopic(partitions, async (topic, some) => {
-        const [, offsetFields, ownFields] = await this.#run(redis, READ, topic, [])
-        const [offsets, own] = [fieldsOf(offsetFields), fieldsOf(ownFields)]
         const [offsetsKey, ownKey] = this.#keysOf(topic)
+        const reading = { source: READ, keys: [offsetsKey, ownKey], values: [] }
+        const [, offsetFields, ownFields] = await this.#run(redis, reading)
+        const [offsets, own] = [fieldsOf(offsetFields), fieldsOf(ownFields)]
         for (const each of some) {
           const text = offsets.get(String(each.partition))
           if (text === undefined) continue
@@ -91,18 +74,25 @@ export class RedisStore implements OffsetStore {
     return positions
   }
 
-  write(positions: Required<StoredPosition>[]): Promise<boolean> {
+  /** `alongside` runs in the same step, only if the positions are taken. If it fails, it must have changed nothing. */
+  write(positions: Advance[], alongside: Script = NOTHING_ELSE): Promise<boolean> {
+    const byTopic = Map.groupBy(positions, ({ topic }) => topic)
     return this.#link.call(async (redis, claims) => {
-      const outcomes = await eachTopic(positions, (topic, some) => {
-        const values = some.flatMap((each) => [
-          each.partition,
-          claims.get(keyOf(each)) ?? 'none',
-          each.offset,
-          each.checkpoint,
-        ])
-        return this.#run(redis, WRITE, topic, values)
+      // As text, because Lua's JSON would round a large number.
+      const described = [...byTopic.values()].map((some) =>
+        some.map((each) =>
+          [each.partition, claims.get(keyOf(each)) ?? 'none', each.offset, each.checkpoint, each.from ?? ''].map(
+            String,
+          ),
+        ),
+      )
+      const [outcome] = await this.#run(redis, {
+        ...alongside,
+        source: writing(alongside.source),
+        keys: [...alongside.keys, ...byTopic.keys().flatMap((topic) => this.#keysOf(topic))],
+        values: [...alongside.values, JSON.stringify(described)],
       })
-      return outcomes.every(([outcome]) => outcome === 'done')
+      return outcome === 'done'
     })
   }
 
@@ -111,12 +101,14 @@ export class RedisStore implements OffsetStore {
   }
 
   #keysOf(topic: string): [offsets: string, own: string] {
-    const key = this.#template.replace(/\{group\}|\{topic\}/g, (field) => (field === '{group}' ? this.#group : topic))
+    // A key without {topic} is the one source topic's.
+    const apart = !this.#template.includes('{topic}') && topic.startsWith(`${this.#group}.weir-`)
+    const key = apart ? `${this.#template}:weir:${topic}` : this.#template.replaceAll('{topic}', topic)
     return [key, `${key}:weir`]
   }
 
-  async #run(redis: Redis, source: string, topic: string, values: (string | number)[]): Promise<Outcome> {
-    const reply = (await redis.call('EVAL', [source, 2, ...this.#keysOf(topic), ...values])) as Reply
+  async #run(redis: Redis, script: Script): Promise<Outcome> {
+    const reply = (await evaluate(this.#server, redis, script)) as Reply
     if (reply[0] === 'type') throw corrupt(`Redis key ${reply[1]}`, `is a ${reply[2]}, not a hash`)
     if (reply[0] === 'format') throw wrongFormat(`Redis key ${reply[1]}`, Number(reply[2]))
     if (['done', 'refused'].includes(reply[0])) return reply

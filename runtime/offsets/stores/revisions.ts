@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto'
-import type { Folder } from './folder.ts'
+import { join } from 'node:path/posix'
+import { readWhole, type FileSystem } from '../../files/file-system.ts'
+import type { Located } from '../../files/open.ts'
 
 /** The newest, and one to go back to by hand if that is damaged. */
 const KEPT = 2
@@ -18,22 +20,22 @@ const numberIn = (name: string, pattern: RegExp): number => Number(pattern.exec(
 
 /** A text that several machines change with no lock. Each revision is a numbered file, which only one can create. */
 export class Revisions {
-  readonly #folder: Folder
+  readonly #files: FileSystem
+  readonly #folder: string
 
-  constructor(folder: Folder) {
-    this.#folder = folder
+  constructor({ files, path }: Located) {
+    this.#files = files
+    this.#folder = path
   }
 
   async newest(signal: AbortSignal): Promise<Revision | undefined> {
     for (;;) {
       signal.throwIfAborted()
-      const name = (await this.#folder.list())
-        .filter((each) => REVISION.test(each))
-        .sort()
-        .at(-1)
+      // A listing leaves out what was removed while it was made, which for a slow reader can be every revision.
+      const name = (await this.#newestName()) ?? (await this.#newestName())
       if (!name) return undefined
-      const text = await this.#folder.read(name)
-      if (text !== undefined) return { number: numberIn(name, REVISION), name, text }
+      const bytes = await readWhole(this.#files, this.#pathOf(name))
+      if (bytes) return { number: numberIn(name, REVISION), name, text: bytes.toString() }
     }
   }
 
@@ -46,24 +48,39 @@ export class Revisions {
    */
   async append(base: Revision | undefined, text: string, signal: AbortSignal): Promise<boolean> {
     const number = (base?.number ?? 0) + 1
-    const draft = `.draft-${number}-${randomUUID()}`
+    const draft = this.#pathOf(`.draft-${number}-${randomUUID()}`)
+    let published = false
     try {
-      await this.#folder.create(draft, text)
+      // On HDFS the write fails if a quicker writer tidies the draft away meanwhile, and that is only a lost race.
+      const [writing] = await Promise.allSettled([this.#files.write(draft, Buffer.from(text))])
       const newest = await this.newest(signal)
       if (newest?.number !== base?.number || newest?.text !== base?.text) return false
+      if (writing.status === 'rejected') throw writing.reason
       signal.throwIfAborted()
-      if (!(await this.#folder.publish(draft, nameOf(number)))) return false
+      published = (await this.#files.rename(draft, this.#pathOf(nameOf(number)))) === 'renamed'
     } finally {
-      await this.#folder.remove(draft)
+      if (!published) await this.#files.remove(draft)
     }
-    await this.#tidy(number)
-    return true
+    if (published) await this.#tidy(number)
+    return published
   }
 
   async #tidy(newest: number): Promise<void> {
-    const names = await this.#folder.list()
+    const names = await this.#names()
     const drafts = names.filter((name) => numberIn(name, DRAFT) <= newest)
     const old = names.filter((name) => numberIn(name, REVISION) <= newest - KEPT)
-    for (const name of [...drafts, ...old]) await this.#folder.remove(name)
+    for (const name of [...drafts, ...old]) await this.#files.remove(this.#pathOf(name))
+  }
+
+  async #newestName(): Promise<string | undefined> {
+    return (await this.#names()).sort().findLast((name) => REVISION.test(name))
+  }
+
+  async #names(): Promise<string[]> {
+    return (await this.#files.list(this.#folder)).map(({ name }) => name)
+  }
+
+  #pathOf(name: string): string {
+    return join(this.#folder, name)
   }
 }

@@ -1,10 +1,11 @@
 import { isIP } from 'node:net'
 import { Redis, type RedisOptions } from 'ioredis'
-import type { RedisStoreSpec } from '../../../api/offset-stores.ts'
-import { Fault, messageOf } from '../../support/fault.ts'
-import { findSecret, readSecret, type Secrets } from '../../support/secrets.ts'
-import { causeOf, unreachable } from './deadline.ts'
-import type { Server } from './link.ts'
+import type { ProblemReason } from '../../api/executor.ts'
+import type { RedisServerSpec } from '../../api/offset-stores.ts'
+import { causeOf } from '../offsets/stores/deadline.ts'
+import type { Server } from '../offsets/stores/link.ts'
+import { Fault, messageOf } from '../support/fault.ts'
+import { findSecret, readSecret, type Secrets } from '../support/secrets.ts'
 
 /** Turns off all that ioredis does by itself. It would repeat commands, and use database 0 if SELECT failed. */
 const PLAIN_CONNECTION = {
@@ -20,13 +21,22 @@ const PLAIN_CONNECTION = {
 
 const isReply = (error: unknown): boolean => error instanceof Error && error.name === 'ReplyError'
 
+/** The server is starting, is stuck, or has become a replica. A new connection may find it otherwise. */
+const OUTAGE_REPLY = /^(LOADING|BUSY|MASTERDOWN|READONLY|TRYAGAIN|NOAUTH|ERR max number of clients)\b/
+
+/** Whether Redis has understood a command and turned it down, so that the connection is as good as before. */
+export const isRefusal = (error: unknown): boolean => isReply(error) && !OUTAGE_REPLY.test(messageOf(error))
+
 /** How to reach one Redis database, and what its failures mean. */
 export class RedisServer implements Server<Redis> {
-  readonly #spec: Pick<RedisStoreSpec, 'url' | 'secretName'>
+  readonly #spec: RedisServerSpec
   readonly #secrets: Secrets
   readonly #name: string
+  readonly #outage: ProblemReason
 
-  constructor(spec: Pick<RedisStoreSpec, 'url' | 'secretName'>, secrets: Secrets) {
+  /** `outage` is the reason to give when the server cannot be used. */
+  constructor(spec: RedisServerSpec, secrets: Secrets, outage: ProblemReason) {
+    this.#outage = outage
     this.#spec = spec
     this.#secrets = secrets
     this.#name = `Redis at ${spec.url}`
@@ -56,7 +66,8 @@ export class RedisServer implements Server<Redis> {
 
   explain(error: unknown): Fault {
     if (error instanceof Fault) return error
-    const cause = causeOf(error)
+    // Redis adds a script's hash and line, and the library the bytes of an answer that it cannot read.
+    const cause = causeOf(error).replace(/ script: [0-9a-f]{40}.*|^(Protocol error).*/, '$1')
     if (cause.startsWith('NOAUTH')) {
       const message = `${this.#name} wants a password. Put it in the Secret that secretName names.`
       return new Fault('AuthenticationFailed', message)
@@ -64,7 +75,8 @@ export class RedisServer implements Server<Redis> {
     if (/^NOPERM|^ERR The user executing the script/.test(cause)) {
       return new Fault('NotAuthorized', `${this.#name} denies this user a command or key (${cause}).`)
     }
-    return (!isReply(error) && this.#tlsFault(error)) || unreachable(this.#name, error, 'Check the server and the URL.')
+    const message = `${this.#name} cannot be used (${cause}). Check the server and the URL.`
+    return (!isReply(error) && this.#tlsFault(error)) || new Fault(this.#outage, message)
   }
 
   #tlsFault(error: unknown): Fault | undefined {
