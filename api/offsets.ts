@@ -1,7 +1,7 @@
 import * as z from 'zod'
 import { filesStore, redisStore, zookeeperStore } from './offset-stores.ts'
 import { placeDetails, withPlaceRules } from './place.ts'
-import { oneOf, withRules } from './rules.ts'
+import { duration, oneOf, withRules } from './rules.ts'
 
 const reset = withPlaceRules(
   z.strictObject({
@@ -27,6 +27,9 @@ export const offsets = withRules(
 )
 
 export const retention = z.strictObject({
+  warnBefore: duration('1s', '8760h')
+    .default('6h')
+    .describe('The job is at risk when less time is left than this, and than half the retention.'),
   onDataLoss: z
     .enum(['Halt', 'Skip'])
     .default('Halt')

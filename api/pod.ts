@@ -47,7 +47,7 @@ const variables = withRules(
 
 const amounts = z.record(z.string(), podQuantity)
 
-const resources = z.strictObject({
+export const resources = z.strictObject({
   requests: amounts.optional().describe('What the scheduler sets aside, such as cpu: 500m.'),
   limits: amounts.optional().describe('The most that an executor may use, such as memory: 512Mi.'),
 })
@@ -75,7 +75,7 @@ const annotations = withRules(
 export const pod = z.strictObject({
   resources: resources
     .optional()
-    .describe('Replaces the default: requests of 100m CPU and 256Mi memory, and a limit of 512Mi memory.'),
+    .describe("Replaces the operator's default. As shipped, that asks for 100m CPU and 256Mi, with a limit of 512Mi."),
   env: z.array(variable).max(256).optional().describe('Environment variables.'),
   envFrom: z.array(variables).max(64).optional().describe('Sets of environment variables.'),
   volumes: z.array(volume).max(64).optional().describe('Volumes. Host paths are not offered.'),

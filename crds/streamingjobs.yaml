@@ -68,9 +68,18 @@ spec:
                 - source
                 - sink
               x-kubernetes-validations:
-                - rule: self.run == 'Continuous'
-                  message: AvailableNow works only with weir run
-                  fieldPath: .run
+                - rule: "!has(self.schedule) || self.run == 'AvailableNow'"
+                  message: "needs run: AvailableNow, because a continuous job never ends"
+                  fieldPath: .schedule
+                - rule: "!has(self.timeZone) || has(self.schedule)"
+                  message: needs a schedule
+                  fieldPath: .timeZone
+                - rule: "!has(self.autoscale) || self.run == 'Continuous'"
+                  message: is for continuous jobs; set replicas for a bounded run
+                  fieldPath: .autoscale
+                - rule: "!has(self.autoscale) || has(self.source.topics) || has(self.source.topicPattern)"
+                  message: needs a Kafka source, because files have no lag to go by
+                  fieldPath: .autoscale
                 - rule: "!has(self.source.files) || !(has(self.offsets.redis) || has(self.offsets.files) || has(self.offsets.zookeeper))"
                   message: must be kept in Kafka with source.files, because the progress of each file is kept there
                   fieldPath: .offsets
@@ -108,21 +117,79 @@ spec:
               properties:
                 replicas:
                   default: 1
-                  description: The number of executors.
+                  description: The number of executors. Ignored with autoscale.
                   type: integer
                   minimum: 0
                   maximum: 10000
+                autoscale:
+                  description: Let the operator choose the number of executors.
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "!has(self.max) || self.min <= self.max"
+                      message: must be at least min
+                      fieldPath: .max
+                  properties:
+                    min:
+                      default: 1
+                      description: The fewest executors. With 0, an idle job has none.
+                      type: integer
+                      minimum: 0
+                      maximum: 10000
+                    max:
+                      description: The most executors. There are never more than partitions.
+                      type: integer
+                      minimum: 1
+                      maximum: 10000
+                    catchUp:
+                      default: 1m
+                      description: The time in which a backlog should be cleared.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('5s') && duration(self) <= duration('24h')
+                          message: must be between 5s and 24h
+                    idleAfter:
+                      default: 5m
+                      description: How long the job has had nothing to do when it goes down to min.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('168h')
+                          message: must be between 1s and 168h
                 suspend:
                   default: false
                   description: Drain and stop every executor, and keep the position.
                   type: boolean
                 run:
                   default: Continuous
-                  description: AvailableNow works up to the end offsets seen at the start, then finishes. It is for weir run only.
+                  description: AvailableNow works up to the end offsets seen at the start, then finishes.
                   type: string
                   enum:
                     - Continuous
                     - AvailableNow
+                schedule:
+                  description: When AvailableNow runs begin, as a cron line. weir run ignores it.
+                  type: string
+                  maxLength: 128
+                  x-kubernetes-validations:
+                    - rule: self.matches('(?i)^(([*?]|([0-5]?[0-9])(-([0-5]?[0-9]))?)(/[1-9][0-9]?)?(,([*?]|([0-5]?[0-9])(-([0-5]?[0-9]))?)(/[1-9][0-9]?)?)* +([*?]|([01]?[0-9]|2[0-3])(-([01]?[0-9]|2[0-3]))?)(/[1-9][0-9]?)?(,([*?]|([01]?[0-9]|2[0-3])(-([01]?[0-9]|2[0-3]))?)(/[1-9][0-9]?)?)* +([*?]|(0?[1-9]|[12][0-9]|3[01])(-(0?[1-9]|[12][0-9]|3[01]))?)(/[1-9][0-9]?)?(,([*?]|(0?[1-9]|[12][0-9]|3[01])(-(0?[1-9]|[12][0-9]|3[01]))?)(/[1-9][0-9]?)?)* +([*?]|(0?[1-9]|1[0-2]|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(-(0?[1-9]|1[0-2]|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))?)(/[1-9][0-9]?)?(,([*?]|(0?[1-9]|1[0-2]|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(-(0?[1-9]|1[0-2]|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))?)(/[1-9][0-9]?)?)* +([*?]|([0-6]|sun|mon|tue|wed|thu|fri|sat)(-([0-6]|sun|mon|tue|wed|thu|fri|sat))?)(/[1-9][0-9]?)?(,([*?]|([0-6]|sun|mon|tue|wed|thu|fri|sat)(-([0-6]|sun|mon|tue|wed|thu|fri|sat))?)(/[1-9][0-9]?)?)*|@(yearly|annually|monthly|weekly|daily|midnight|hourly))$')
+                      message: must be minute, hour, day, month and weekday (0 to 6), such as "30 2 * * *", or a name such as @daily
+                    - rule: "!self.matches('(?i)^[^ ]+ +[^ ]+ +(3[01] +(0?2|feb)|31 +(0?[469]|11|apr|jun|sep|nov)) +[*?]$')"
+                      message: names a day that never comes
+                    - rule: "!self.matches('(?i)mon-(sun)|tue-(sun|mon)|wed-(sun|mon|tue)|thu-(sun|mon|tue|wed)|fri-(sun|mon|tue|wed|thu)|sat-(sun|mon|tue|wed|thu|fri)|feb-(jan)|mar-(jan|feb)|apr-(jan|feb|mar)|may-(jan|feb|mar|apr)|jun-(jan|feb|mar|apr|may)|jul-(jan|feb|mar|apr|may|jun)|aug-(jan|feb|mar|apr|may|jun|jul)|sep-(jan|feb|mar|apr|may|jun|jul|aug)|oct-(jan|feb|mar|apr|may|jun|jul|aug|sep)|nov-(jan|feb|mar|apr|may|jun|jul|aug|sep|oct)|dec-(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov)')"
+                      message: has a range that ends before it begins; the week begins on Sunday
+                    - rule: self.findAll('[0-9]{1,2}-[0-9]{1,2}').all(range, int(range.split('-', 2)[0]) <= int(range.split('-', 2)[1]))
+                      message: has a range that ends before it begins
+                timeZone:
+                  description: The time zone of schedule, such as Europe/Berlin. Defaults to UTC.
+                  type: string
+                  maxLength: 64
+                  pattern: ^[A-Z][-+_A-Za-z0-9/]*$
+                  x-kubernetes-validations:
+                    - rule: self != 'Local' && timestamp(0).getHours(self) >= 0
+                      message: must be the name of a time zone, such as Europe/Berlin
                 delivery:
                   default: AtLeastOnce
                   description: ExactlyOnce commits output and offsets in one Kafka transaction. Read its output as read_committed.
@@ -580,9 +647,19 @@ spec:
                 retention:
                   description: What to do about records that age out before they are read.
                   default:
+                    warnBefore: 6h
                     onDataLoss: Halt
                   type: object
                   properties:
+                    warnBefore:
+                      default: 6h
+                      description: The job is at risk when less time is left than this, and than half the retention.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]{1,6}(\.[0-9]{1,3})?(ms|s|m|h)){1,4}$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('1s') && duration(self) <= duration('8760h')
+                          message: must be between 1s and 8760h
                     onDataLoss:
                       default: Halt
                       description: "When unread records are gone: stop the partition, or go on from the oldest record and count the loss."
@@ -1049,7 +1126,7 @@ spec:
                   type: object
                   properties:
                     resources:
-                      description: "Replaces the default: requests of 100m CPU and 256Mi memory, and a limit of 512Mi memory."
+                      description: Replaces the operator's default. As shipped, that asks for 100m CPU and 256Mi, with a limit of 512Mi.
                       type: object
                       properties:
                         requests:
@@ -2104,8 +2181,105 @@ spec:
                   description: Offsets between the group's commits and the end of the input. Absent when unknown.
                   type: integer
                 codeVersion:
-                  description: A hash of the code's text, or of its image reference.
+                  description: code.version, or else a hash of the code's text or image reference.
                   type: string
+                retention:
+                  description: What the job stands to lose, and when.
+                  type: object
+                  properties:
+                    recordsDeadline:
+                      description: When the oldest unread record can be deleted. Absent while the job keeps up.
+                      type: string
+                      format: date-time
+                    cause:
+                      description: Age for retention.ms, or Size for retention.bytes, which is an estimate.
+                      type: string
+                    topic:
+                      description: That record's topic.
+                      type: string
+                    partition:
+                      description: That record's partition.
+                      type: integer
+                    offsetsDeadline:
+                      description: When the group's offsets can expire. Absent while it has members.
+                      type: string
+                      format: date-time
+                    lostRecords:
+                      description: "While DataLost holds: at least this many records were not read."
+                      type: integer
+                lastReset:
+                  description: The last reset of the checkpoint.
+                  type: object
+                  required:
+                    - checkpoint
+                    - time
+                    - reason
+                    - message
+                  properties:
+                    checkpoint:
+                      type: integer
+                      description: The number of the checkpoint that it began.
+                    time:
+                      type: string
+                      format: date-time
+                      description: When it was made.
+                    reason:
+                      type: string
+                      description: CodeChanged or Requested.
+                    id:
+                      description: The offsets.reset.id that was applied.
+                      type: string
+                    message:
+                      type: string
+                      description: What became of offsets and state.
+                resets:
+                  description: The resets that the operator has seen since this resource was made.
+                  type: integer
+                autoscale:
+                  description: The autoscaler's choice.
+                  type: object
+                  required:
+                    - replicas
+                    - reason
+                  properties:
+                    replicas:
+                      type: integer
+                      description: The executors that the autoscaler wants.
+                    reason:
+                      type: string
+                      description: Steady, Backlog, AtMaximum, RateLimited, Halted, Waiting, Idle or LagUnknown.
+                lastRun:
+                  description: The latest bounded run.
+                  type: object
+                  required:
+                    - name
+                    - result
+                    - startTime
+                  properties:
+                    name:
+                      type: string
+                      description: The run's Job.
+                    result:
+                      type: string
+                      description: Running, Succeeded or Failed.
+                    startTime:
+                      type: string
+                      format: date-time
+                      description: When its Job was made.
+                    endTime:
+                      description: When it ended.
+                      type: string
+                      format: date-time
+                    recordsIn:
+                      description: The records that it read, once it has ended.
+                      type: integer
+                    recordsOut:
+                      description: The records that it wrote, once it has ended.
+                      type: integer
+                lastSuccessTime:
+                  description: When a bounded run last succeeded.
+                  type: string
+                  format: date-time
                 conditions:
                   description: What the operator has observed.
                   type: array
@@ -2124,7 +2298,7 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: Ready, Reconciling, Stalled or LagKnown.
+                        description: Ready, Reconciling, Stalled, LagKnown, RetentionAtRisk, DataLost or Complete.
                       status:
                         type: string
                         enum:

@@ -1,12 +1,12 @@
 import type { Logger } from 'pino'
-import type { Job } from '../api/job.ts'
+import { Autoscaler } from './autoscale/autoscaler.ts'
 import { readCredentials, secretsIn } from './credentials.ts'
 import type { KubeClient } from './kube/client.ts'
 import { WorkQueue } from './kube/queue.ts'
 import type { Metrics } from './metrics.ts'
 import { askExecutor, ExecutorMonitor } from './monitor/executors.ts'
 import { LagMonitor } from './monitor/lag.ts'
-import { measureLag } from './monitor/measure.ts'
+import { measureJobs } from './monitor/measure.ts'
 import type { Options } from './options.ts'
 import { Children } from './reconcile/children.ts'
 import { reconcile, type Context } from './reconcile/reconciler.ts'
@@ -22,12 +22,12 @@ export interface Surroundings {
 }
 
 /** Connects the parts: watches and monitors put jobs in the queue, and its workers reconcile them. */
-export function createController(surroundings: Surroundings): { store: Store; queue: WorkQueue } {
+export function createController(surroundings: Surroundings): { store: Store; queue: WorkQueue; lag: LagMonitor } {
   const { client, options, metrics, log, inCluster } = surroundings
   const queue = new WorkQueue({
     workers: options.workers,
     work: async (key) => {
-      const outcome = await reconcile(context, key)
+      const outcome = await reconcile(context, key).finally(metrics.reconcileTime.startTimer())
       metrics.reconciles.inc({ result: 'success' })
       return outcome
     },
@@ -43,11 +43,10 @@ export function createController(surroundings: Surroundings): { store: Store; qu
   })
   const lag = new LagMonitor({
     intervalMs: options.lagInterval,
-    measure: async (jobs: [Job, ...Job[]]) => {
-      const { metadata, spec } = jobs[0]
+    measure: async ({ metadata, spec }, roll) => {
       const credentials = await readCredentials(secretsIn(client, metadata.namespace), spec.kafka)
       const namespace = inCluster ? metadata.namespace : undefined
-      return measureLag({ cluster: spec.kafka, credentials, namespace }, jobs)
+      return measureJobs({ cluster: spec.kafka, credentials, namespace }, roll)
     },
     onChange: (key) => queue.add(key),
     onError: (error) => log.warn({ error: String(error) }, 'could not measure lag'),
@@ -63,8 +62,13 @@ export function createController(surroundings: Surroundings): { store: Store; qu
     lag,
     children: new Children(client, store),
     status: new StatusWriter(client, store.jobs, log),
-    image: { name: options.executorImage, pullPolicy: options.executorPullPolicy },
+    autoscaler: new Autoscaler(),
+    defaults: {
+      image: options.executorImage,
+      pullPolicy: options.executorPullPolicy,
+      resources: options.executorResources,
+    },
     recheckMs: options.pollInterval,
   }
-  return { store, queue }
+  return { store, queue, lag }
 }

@@ -12,10 +12,13 @@ export interface Credentials {
 /** The keys of one Secret, decoded. It is bound to one namespace, so no job can name another's. */
 export type SecretReader = (name: string) => Promise<Record<string, string | undefined>>
 
+export const missingSecret = (namespace: string, name: string): Fault =>
+  new Fault('SecretMissing', `Secret ${name} does not exist. Create it in namespace ${namespace}.`)
+
 export function secretsIn(client: KubeClient, namespace: string): SecretReader {
   return async (name) => {
     const secret = await client.find<Keyed>(pathOf(SECRETS, { namespace, name }))
-    if (!secret) throw new Fault('SecretMissing', `Secret ${name} does not exist. Create it in namespace ${namespace}.`)
+    if (!secret) throw missingSecret(namespace, name)
     const entries = Object.entries(secret.data ?? {})
     return Object.fromEntries(entries.map(([key, value]) => [key, Buffer.from(value, 'base64').toString()]))
   }

@@ -9,3 +9,9 @@ export class Fault extends Error {
     this.reason = reason
   }
 }
+
+/** For `catch`: gives a Fault as a value, and lets any other error go on. */
+export function asFault(error: unknown): Fault {
+  if (error instanceof Fault) return error
+  throw error
+}

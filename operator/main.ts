@@ -33,11 +33,11 @@ async function operate(signal: AbortSignal): Promise<number> {
   const metrics = new Metrics()
   const endpoint = inCluster ? podEndpoint(host, port) : await kubeconfigEndpoint()
   const client = new KubeClient(endpoint, (method, code) => metrics.requests.inc({ method, code }))
-  const { store, queue } = createController({ client, options, metrics, log, inCluster })
+  const { store, queue, lag } = createController({ client, options, metrics, log, inCluster })
   const lease = { namespace: options.leaseNamespace, name: options.leaseName }
   const election = new Election(client, { lease, identity: options.identity, durationMs: options.leaseDuration }, log)
 
-  metrics.observe({ store, leading: () => election.leading, queueDepth: () => queue.depth })
+  metrics.observe({ store, lag, leading: () => election.leading, queueDepth: () => queue.depth })
   const server = healthServer(metrics.registry, () => [
     ...(election.reachable ? [] : ['the lease cannot be reached']),
     ...store.staleWatches().map((path) => `stale watch: ${path}`),

@@ -1,9 +1,11 @@
-import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client'
-import { readyCondition } from './reconcile/status-writer.ts'
-import type { Store, StoredJob } from './store.ts'
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client'
+import { registerJobMetrics } from './job-metrics.ts'
+import type { LagMonitor } from './monitor/lag.ts'
+import type { Store } from './store.ts'
 
 export interface Gauges {
   store: Store
+  lag: LagMonitor
   leading: () => boolean
   queueDepth: () => number
 }
@@ -22,33 +24,24 @@ export class Metrics {
     labelNames: ['result'],
     registers: [this.registry],
   })
+  readonly reconcileTime: Histogram = new Histogram({
+    name: 'weir_operator_reconcile_duration_seconds',
+    help: 'The time that reconciling one job took.',
+    buckets: [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30],
+    registers: [this.registry],
+  })
 
-  observe({ store, leading, queueDepth }: Gauges): void {
+  observe({ store, lag, leading, queueDepth }: Gauges): void {
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 500 })
     this.#gauge('weir_operator_leader', '1 on the replica that leads.', () => Number(leading()))
     this.#gauge('weir_operator_queue_depth', 'Jobs that wait to be reconciled.', queueDepth)
     this.#gauge('weir_operator_stale_watches', 'Watches that are out of date.', () => store.staleWatches().length)
-    this.#jobGauge(store, 'weir_job_ready', '1 while the job is Ready.', ({ status }) =>
-      Number(readyCondition(status)?.status === 'True'),
-    )
-    this.#jobGauge(store, 'weir_job_lag', "The lag in the job's status. Absent when unknown.", (job) => job.status?.lag)
+    const peakMemory = () => process.resourceUsage().maxRSS * 1024
+    this.#gauge('weir_operator_peak_memory_bytes', 'The most resident memory since the start.', peakMemory)
+    registerJobMetrics(this.registry, store, lag)
   }
 
   #gauge(name: string, help: string, read: () => number): void {
     const gauge: Gauge = new Gauge({ name, help, registers: [this.registry], collect: () => gauge.set(read()) })
-  }
-
-  // Prometheus puts labels named job and namespace on every target, so these go by other names.
-  #jobGauge(store: Store, name: string, help: string, read: (job: StoredJob) => number | undefined): void {
-    const collect = () => {
-      gauge.reset()
-      for (const job of store.jobs.all()) {
-        const value = read(job)
-        if (value !== undefined)
-          gauge.set({ job_namespace: job.metadata.namespace, job_name: job.metadata.name }, value)
-      }
-    }
-    const labelNames = ['job_namespace', 'job_name']
-    const gauge: Gauge = new Gauge({ name, help, labelNames, registers: [this.registry], collect })
   }
 }

@@ -1,11 +1,14 @@
 import { hostname } from 'node:os'
 import { Command, InvalidArgumentError, Option } from 'commander'
+import { resources } from '../api/pod.ts'
 import { DURATION_PATTERN, milliseconds } from '../api/units.ts'
+import type { ExecutorDefaults } from './resources/pod.ts'
 
 /** Durations are in milliseconds. */
 export interface Options {
   executorImage: string
   executorPullPolicy: string
+  executorResources: ExecutorDefaults['resources']
   watchNamespace: string[]
   leaseNamespace: string
   leaseName: string
@@ -32,6 +35,16 @@ function count(text: string): number {
   throw new InvalidArgumentError('It must be a whole number above 0.')
 }
 
+const EXECUTOR_RESOURCES = { requests: { cpu: '100m', memory: '256Mi' }, limits: { memory: '512Mi' } }
+
+function resourcesIn(text: string): Options['executorResources'] {
+  try {
+    return resources.parse(JSON.parse(text))
+  } catch {
+    throw new InvalidArgumentError(`It must be JSON such as ${JSON.stringify(EXECUTOR_RESOURCES)}.`)
+  }
+}
+
 const choice = (flag: string, description: string, usual: string, others: string[]) =>
   new Option(flag, description).choices([usual, ...others]).default(usual)
 
@@ -41,6 +54,7 @@ export function parseOptions(argv: string[]): Options {
     .description('Runs StreamingJobs. Outside a pod it uses the current kubeconfig context.')
     .requiredOption('--executor-image <reference>', 'the image of executors')
     .addOption(choice('--executor-pull-policy <policy>', 'its pull policy', 'IfNotPresent', ['Always', 'Never']))
+    .option('--executor-resources <json>', 'for jobs that set no pod.resources', resourcesIn, EXECUTOR_RESOURCES)
     .option('--watch-namespace <name>', 'watch only this namespace; may be repeated', append, [])
     .requiredOption('--lease-namespace <name>', 'where the Lease that elects the leader is')
     .option('--lease-name <name>', 'the name of that Lease', 'weir-operator')

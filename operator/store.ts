@@ -1,12 +1,12 @@
 import type { Logger } from 'pino'
-import { groupOf, type ParsedJob } from '../api/job.ts'
+import { API_VERSION, groupOf, KIND, parseJob, type ParsedJob } from '../api/job.ts'
+import { lookupConfigMaps } from '../api/lookups.ts'
 import { JOB_LABEL } from '../api/status.ts'
 import { Cache } from './kube/cache.ts'
 import type { KubeClient } from './kube/client.ts'
-import { BUDGETS, CONFIG_MAPS, DEPLOYMENTS, JOBS, keyOf, pathOf, PODS } from './kube/objects.ts'
-import type { Deployment, KubeObject, Metadata, Pod, Resource, StreamingJob } from './kube/objects.ts'
+import { BUDGETS, CONFIG_MAPS, CRON_JOBS, DEPLOYMENTS, JOBS, keyOf, pathOf, PODS, RUNS } from './kube/objects.ts'
+import type { CronJob, Deployment, KubeObject, Metadata, Pod, Resource, Run, StreamingJob } from './kube/objects.ts'
 import { Watch, type Listener, type WatchOptions } from './kube/watch.ts'
-import { parseStoredJob } from './parse-job.ts'
 import { CHILD_SELECTOR } from './resources/identity.ts'
 import { CONTAINER_NAME } from './resources/pod.ts'
 
@@ -33,7 +33,13 @@ const sameSpec = (a: KubeObject | undefined, b: KubeObject | undefined) =>
 
 function trimJob(job: StreamingJob, known: StoredJob | undefined): StoredJob {
   const { metadata, spec, status } = job
-  const parsed = known && sameSpec(job, known) ? known.parsed : parseStoredJob(job)
+  const manifest = {
+    apiVersion: API_VERSION,
+    kind: KIND,
+    metadata: { name: metadata.name, namespace: metadata.namespace },
+    spec,
+  }
+  const parsed = known && sameSpec(job, known) ? known.parsed : parseJob(manifest)
   return { metadata: trimMetadata(metadata), spec: { replicas: spec.replicas, suspend: spec.suspend }, status, parsed }
 }
 
@@ -58,6 +64,8 @@ export class Store {
   /** Indexed by consumer group. The caches of children are indexed by their job's key. */
   readonly jobs: Cache<StoredJob>
   readonly deployments: Cache<Deployment>
+  readonly cronJobs: Cache<CronJob>
+  readonly runs: Cache<Run>
   readonly budgets: Cache<KubeObject>
   readonly configMaps: Cache<KubeObject>
   readonly pods: Cache<Pod>
@@ -85,6 +93,15 @@ export class Store {
       spec: { replicas },
       status,
     }))
+    this.cronJobs = children<CronJob>(({ metadata, spec: { suspend } }) => ({
+      metadata: trimMetadata(metadata),
+      spec: { suspend },
+    }))
+    this.runs = children<Run>(({ metadata, spec: { parallelism, suspend }, status }) => ({
+      metadata: trimMetadata(metadata),
+      spec: { parallelism, suspend },
+      status,
+    }))
     this.budgets = children(({ metadata }) => ({ metadata: trimMetadata(metadata) }))
     this.configMaps = children(({ metadata }) => ({ metadata: trimMetadata(metadata) }))
     this.pods = children(trimPod, (before, after) => events.podChanged(before, after))
@@ -104,10 +121,12 @@ export class Store {
       this.#watches.set(namespace, [
         watch(JOBS, this.jobs.listener(namespace), {}),
         watch(DEPLOYMENTS, this.deployments.listener(namespace), children),
+        watch(CRON_JOBS, this.cronJobs.listener(namespace), children),
+        watch(RUNS, this.runs.listener(namespace), children),
         watch(PODS, this.pods.listener(namespace), children),
         watch(BUDGETS, this.budgets.listener(namespace), { ...children, metadataOnly: true }),
         watch(CONFIG_MAPS, this.configMaps.listener(namespace), { ...children, metadataOnly: true }),
-        watch(CONFIG_MAPS, this.#codeListener(), { metadataOnly: true, changesOnly: true }),
+        watch(CONFIG_MAPS, this.#inputListener(), { metadataOnly: true, changesOnly: true }),
       ])
     }
     const watches = [...this.#watches.values()].flat()
@@ -139,12 +158,13 @@ export class Store {
   }
 
   /** Users' ConfigMaps carry no label of ours, so all changes are heard, and none is kept. */
-  #codeListener(): Listener<KubeObject> {
+  #inputListener(): Listener<KubeObject> {
     const touch = (changed?: KubeObject) => {
       for (const { metadata, parsed } of this.jobs.all()) {
-        const name = parsed.valid && parsed.job.spec.code?.configMap?.name
-        if (!name) continue
-        if (!changed || (changed.metadata.name === name && changed.metadata.namespace === metadata.namespace)) {
+        if (!parsed.valid || (changed && changed.metadata.namespace !== metadata.namespace)) continue
+        const { code, lookups } = parsed.job.spec
+        const named = [code?.configMap, ...lookupConfigMaps(lookups)]
+        if (named.some((each) => each && (!changed || each.name === changed.metadata.name))) {
           this.#events.jobTouched(keyOf(metadata), changed !== undefined)
         }
       }

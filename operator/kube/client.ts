@@ -52,8 +52,16 @@ export class KubeClient {
     return this.send<T>({ method: 'GET', path }).catch(ignoreNotFound)
   }
 
+  /** Asks for the object's metadata alone. */
+  async exists(path: string): Promise<boolean> {
+    const accept = 'application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1'
+    return (await this.send({ method: 'GET', path, accept }).catch(ignoreNotFound)) !== undefined
+  }
+
   async delete(path: string, uid: string): Promise<void> {
-    await this.send({ method: 'DELETE', path, body: { preconditions: { uid } } }).catch(ignoreNotFound)
+    // Unless told otherwise, the API server leaves a Job's pods running.
+    const body = { preconditions: { uid }, propagationPolicy: 'Background' }
+    await this.send({ method: 'DELETE', path, body }).catch(ignoreNotFound)
   }
 
   /** Server-side apply, taking back any field that someone else has changed. */

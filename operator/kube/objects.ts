@@ -45,7 +45,7 @@ export interface KubeObject {
 }
 
 export interface StreamingJob extends KubeObject {
-  spec: { replicas?: number; suspend?: boolean; source?: { topicPattern?: string } }
+  spec: { replicas?: number; suspend?: boolean }
   status?: JobStatus
 }
 
@@ -54,6 +54,7 @@ export interface KubeCondition {
   status: string
   reason?: string
   message?: string
+  lastTransitionTime?: string
 }
 
 export interface Deployment extends KubeObject {
@@ -61,8 +62,19 @@ export interface Deployment extends KubeObject {
   status?: { observedGeneration?: number; replicas?: number; updatedReplicas?: number; conditions?: KubeCondition[] }
 }
 
+export interface CronJob extends KubeObject {
+  spec: { suspend?: boolean }
+}
+
+/** A Job of Kubernetes: one bounded run. */
+export interface Run extends KubeObject {
+  spec: { parallelism?: number; suspend?: boolean }
+  status?: { startTime?: string; succeeded?: number; conditions?: KubeCondition[] }
+}
+
 export interface Termination {
   exitCode: number
+  finishedAt?: string
   reason?: string
   message?: string
 }
@@ -91,6 +103,8 @@ export interface Resource {
 
 export const JOBS: Resource = { apiVersion: API_VERSION, plural: 'streamingjobs' }
 export const DEPLOYMENTS: Resource = { apiVersion: 'apps/v1', plural: 'deployments' }
+export const RUNS: Resource = { apiVersion: 'batch/v1', plural: 'jobs' }
+export const CRON_JOBS: Resource = { apiVersion: 'batch/v1', plural: 'cronjobs' }
 export const BUDGETS: Resource = { apiVersion: 'policy/v1', plural: 'poddisruptionbudgets' }
 export const CONFIG_MAPS: Resource = { apiVersion: 'v1', plural: 'configmaps' }
 export const SECRETS: Resource = { apiVersion: 'v1', plural: 'secrets' }

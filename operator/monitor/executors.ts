@@ -53,8 +53,8 @@ function processOf({ metadata, status }: Pod): string | undefined {
   return askable ? `${status.podIP ?? ''} ${container.restartCount}` : undefined
 }
 
-const summary = (report: Report | undefined) =>
-  report && JSON.stringify([report.running, report.fault?.reason, report.fault?.message])
+const summary = ({ running, fault, halts, losses, lastReset }: Partial<Report> = {}) =>
+  JSON.stringify([running, fault?.reason, fault?.message, halts, losses, lastReset])
 
 /** Asks each running executor how it is doing, each on its own, so that a silent one delays no other. */
 export class ExecutorMonitor {

@@ -1,8 +1,13 @@
-import kafkajs, { type Admin, type LogEntry, type SASLOptions } from 'kafkajs'
+import kafkajs, { type Admin, type Cluster, type LogEntry, type SASLOptions } from 'kafkajs'
+import type { FetchOffsetsPartition, GroupDescription, GroupDescriptions } from 'kafkajs'
+import { parseNote } from '../../api/commit-note.ts'
 import type { ClusterSpec } from '../../api/kafka.ts'
 import type { Credentials } from '../credentials.ts'
 import { Fault } from '../fault.ts'
+import { adminWithCluster } from './internals.ts'
+import { chainOf, limited, TIMEOUT_MS, typeOf, type KafkaError } from './kafka-errors.ts'
 import type { PartitionRange } from './lag-arithmetic.ts'
+import { RetentionQueries } from './retention-queries.ts'
 import { disguised, Sockets } from './sockets.ts'
 
 export interface Access {
@@ -12,20 +17,14 @@ export interface Access {
   namespace: string | undefined
 }
 
-/** Committed offsets, by topic and partition. */
-export type Commits = Map<string, Map<number, number>>
-
-interface KafkaError {
-  name?: string
-  type?: string
-  message?: string
-  cause?: KafkaError
+export interface Group {
+  /** Committed offsets, by topic and partition. */
+  commits: Map<string, Map<number, number>>
+  /** When Weir last committed one of them. */
+  lastCommitAt: number | undefined
+  /** Whether the group has no members. */
+  stopped: boolean
 }
-
-const TIMEOUT_MS = 5000
-
-const chainOf = (error: KafkaError | undefined): KafkaError[] => (error ? [error, ...chainOf(error.cause)] : [])
-const typeOf = (error: unknown) => chainOf(error as KafkaError).find(({ type }) => type)?.type
 
 const notAuthorized = (what: string) =>
   new Fault('NotAuthorized', `The job's Kafka user may not Describe ${what}. An ACL for Read implies it.`)
@@ -36,7 +35,9 @@ const notAuthorized = (what: string) =>
  * library's or the broker's is passed on: it could change with each attempt, or hold a user's name.
  */
 export class KafkaSession {
+  readonly retention: RetentionQueries
   readonly #access: Access
+  readonly #cluster: Cluster
   readonly #sockets: Sockets
   readonly #admin: Admin
   readonly #refusedGroups = new Set<unknown>()
@@ -45,7 +46,7 @@ export class KafkaSession {
     const { tls, sasl } = access.credentials
     this.#access = access
     this.#sockets = new Sockets(tls, access.namespace)
-    this.#admin = new kafkajs.Kafka({
+    const kafka = new kafkajs.Kafka({
       clientId: 'weir-operator',
       brokers: [disguised(seed)],
       sasl: sasl && ({ ...sasl, mechanism: sasl.mechanism.toLowerCase() } as SASLOptions),
@@ -62,7 +63,11 @@ export class KafkaSession {
         const { groupId, error } = entry.log as { groupId?: string; error?: KafkaError }
         if (error?.type === 'GROUP_AUTHORIZATION_FAILED') this.#refusedGroups.add(groupId)
       },
-    }).admin()
+    })
+    const { admin, cluster } = adminWithCluster(kafka)
+    this.#admin = admin
+    this.#cluster = cluster
+    this.retention = new RetentionQueries(cluster)
   }
 
   /** Connects to the first bootstrap address that answers. */
@@ -70,7 +75,7 @@ export class KafkaSession {
     const [seed = '', ...others] = seeds
     const session = new KafkaSession(access, seed)
     try {
-      await session.#limited(session.#admin.connect())
+      await limited(session.#admin.connect())
       return session
     } catch (error) {
       const fault = session.#clusterFault(error)
@@ -86,7 +91,7 @@ export class KafkaSession {
   }
 
   async topics(): Promise<string[]> {
-    return this.#limited(this.#admin.listTopics()).catch((error: unknown) => {
+    return limited(this.#admin.listTopics()).catch((error: unknown) => {
       throw this.#clusterFault(error)
     })
   }
@@ -94,8 +99,16 @@ export class KafkaSession {
   /** kafkajs asks for the end as read_committed. */
   async ranges(topic: string): Promise<PartitionRange[] | Fault> {
     try {
-      const offsets = await this.#limited(this.#admin.fetchTopicOffsets(topic))
-      return offsets.map(({ partition, low, high }) => ({ partition, start: Number(low), end: Number(high) }))
+      const offsets = await limited(this.#admin.fetchTopicOffsets(topic))
+      const leaders = new Map(this.#cluster.findTopicPartitionMetadata(topic).map((p) => [p.partitionId, p.leader]))
+      return offsets
+        .map(({ partition, low, high }) => ({
+          partition,
+          leader: leaders.get(partition) ?? -1,
+          start: Number(low),
+          end: Number(high),
+        }))
+        .sort((a, b) => a.partition - b.partition)
     } catch (error) {
       const type = typeOf(error)
       if (type === 'UNKNOWN_TOPIC_OR_PARTITION') return new Fault('TopicMissing', `Topic ${topic} does not exist.`)
@@ -106,26 +119,26 @@ export class KafkaSession {
   }
 
   /** Call `topics` or `ranges` first: until then kafkajs knows no broker to ask. */
-  async commits(groupId: string): Promise<Commits | Fault> {
+  async group(groupId: string): Promise<Group | Fault> {
     try {
-      const topics = await this.#limited(this.#admin.fetchOffsets({ groupId }))
-      return new Map(
-        topics.map(({ topic, partitions }) => {
-          const committed = partitions.filter(({ offset }) => Number(offset) >= 0)
-          return [topic, new Map(committed.map(({ partition, offset }) => [partition, Number(offset)]))]
-        }),
-      )
+      const coordinator = await limited(this.#cluster.findGroupCoordinator({ groupId }))
+      // Members are asked for first, so that the commits of a group without any are its last.
+      const { groups } = (await limited(coordinator.describeGroups({ groupIds: [groupId] }))) as GroupDescriptions
+      const { responses } = await limited(coordinator.offsetFetch({ groupId, topics: [] }))
+      const group: Group = { commits: new Map(), lastCommitAt: undefined, stopped: isStopped(groups[0]) }
+      for (const { topic, partitions } of responses) {
+        const committed = (partitions as FetchOffsetsPartition[]).filter(({ offset }) => Number(offset) >= 0)
+        group.commits.set(topic, new Map(committed.map(({ partition, offset }) => [partition, Number(offset)])))
+        for (const { metadata } of committed) {
+          const time = metadata ? parseNote(metadata).time : undefined
+          if (time !== undefined) group.lastCommitAt = Math.max(time, group.lastCommitAt ?? 0)
+        }
+      }
+      return group
     } catch (error) {
       if (this.#refusedGroups.has(groupId)) return notAuthorized(`group ${groupId}`)
       return new Fault('GroupUnavailable', `The brokers gave no offsets for group ${groupId}${suffixOf(error)}.`)
     }
-  }
-
-  /** Some of kafkajs's waits have no end of their own. */
-  async #limited<T>(request: Promise<T>): Promise<T> {
-    const expiry = Promise.withResolvers<never>()
-    const timer = setTimeout(() => expiry.reject(new Error('No answer in time.')), TIMEOUT_MS * 3)
-    return Promise.race([request, expiry.promise]).finally(() => clearTimeout(timer))
   }
 
   #clusterFault(error: unknown): Fault {
@@ -149,3 +162,5 @@ function suffixOf(error: unknown): string {
   const type = typeOf(error)
   return type ? ` (${type})` : ''
 }
+
+const isStopped = (group: GroupDescription | undefined) => group?.state === 'Empty' || group?.state === 'Dead'

@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, test, vi } from 'vitest'
 import { sampleJob } from '../../test/support/sample-job.ts'
 import { Fault } from '../fault.ts'
-import { topicLag } from './lag-arithmetic.ts'
+import { lagOf as totalLag, positionIn } from './lag-arithmetic.ts'
 import { connectionKey, LagMonitor } from './lag.ts'
 import { topicsOf } from './measure.ts'
 
@@ -14,8 +14,8 @@ test.for([
   ['new', undefined, 'start', 100],
   ['new, and to start at the end', undefined, 'end', 0],
 ])('the lag of a group that is %s', ([, committed, unreadFrom, lag]) => {
-  const commits = committed === undefined ? undefined : new Map([[0, committed]])
-  expect(topicLag([{ partition: 0, start: 100, end: 200 }], commits, unreadFrom)).toBe(lag)
+  const range = { start: 100, end: 200 }
+  expect(totalLag([{ ...range, position: positionIn(range, committed, unreadFrom) }])).toBe(lag)
 })
 
 test.for([
@@ -33,9 +33,10 @@ describe('the monitor', () => {
   function setUp(lagOf) {
     vi.useFakeTimers()
     const [rounds, changes] = [[], []]
-    const measure = async (jobs) => {
+    const measure = async (_, roll) => {
+      const jobs = [...roll.keys()]
       rounds.push(jobs.map(({ metadata }) => metadata.name).join())
-      return new Map(jobs.map((job) => [job, lagOf()]))
+      return new Map(jobs.map((job) => [job, { lag: lagOf() }]))
     }
     const monitor = new LagMonitor({ intervalMs: 10_000, measure, onChange: (key) => changes.push(key) })
     return { monitor, rounds, changes, track: (name) => monitor.track(sampleJob({}, { name })) }
@@ -46,12 +47,20 @@ describe('the monitor', () => {
     for (const name of ['a', 'b']) track(name)
     await vi.advanceTimersByTimeAsync(2000)
     for (const name of ['a', 'c']) track(name)
-    expect([monitor.reading('shop/a'), monitor.reading('shop/c')]).toEqual([1, 'pending'])
+    expect([monitor.reading('shop/a'), monitor.reading('shop/c')]).toEqual([{ lag: 1 }, 'pending'])
     await vi.advanceTimersByTimeAsync(10_000)
     for (const name of ['a', 'b', 'c']) monitor.forget(`shop/${name}`)
     await vi.advanceTimersByTimeAsync(60_000)
     expect(rounds).toEqual(['a,b', 'c', 'a,b,c'])
     expect(changes).toEqual(['shop/a', 'shop/b', 'shop/c'])
+  })
+
+  test('measures a job that is asleep more often, and no other with it', async () => {
+    const { monitor, rounds, track } = setUp(() => 0)
+    for (const name of ['a', 'b']) track(name)
+    monitor.setAsleep('shop/b', true)
+    await vi.advanceTimersByTimeAsync(11_000)
+    expect(rounds).toEqual(['a,b', 'b', 'b', 'a,b'])
   })
 
   test('reports a lasting fault once', async () => {

@@ -1,11 +1,23 @@
 import { setImmediate } from 'node:timers/promises'
-import { groupOf, type Job } from '../../api/job.ts'
+import { isShuffleTopic } from '../../api/internal-topics.ts'
+import { checkpointTopicOf, groupOf, type Job } from '../../api/job.ts'
 import { sourceMatcher } from '../../api/source-topics.ts'
 import { Fault } from '../fault.ts'
-import { KafkaSession, type Access, type Commits } from './kafka-session.ts'
-import { topicLag, type PartitionRange } from './lag-arithmetic.ts'
+import { KafkaSession, type Access } from './kafka-session.ts'
+import { lagOf, type PartitionRange } from './lag-arithmetic.ts'
+import { readPartitions, type Reading } from './reading.ts'
+import { checkRetention, unreadSince } from './retention.ts'
 
-export type Lag = number | Fault
+/** Jobs that share a cluster and credentials, each with its last reading. */
+export type Roll = Map<Job, Reading | undefined>
+
+interface Round {
+  session: KafkaSession
+  /** Every topic that the credentials can see. */
+  all: Set<string>
+  ranges: Map<string, PartitionRange[] | Fault>
+  now: number
+}
 
 /** With each new topic, kafkajs reads again the metadata of all that it has seen. A new session forgets them. */
 const TOPICS_PER_SESSION = 50
@@ -46,35 +58,48 @@ export async function topicsOf(
   return matched
 }
 
-function lagOf(
-  job: Job,
-  topics: string[],
-  ranges: Map<string, PartitionRange[] | Fault>,
-  commits: Commits | Fault,
-): Lag {
-  // Once a job has committed, a partition without a commit is a new one, and is read from its beginning.
-  const isNew = commits instanceof Map && commits.size === 0
-  const unreadFrom = isNew && job.spec.source.start.at === 'Latest' ? 'end' : 'start'
-  let lag = 0
+async function readJob(round: Round, job: Job, topics: string[], previous?: Reading): Promise<Reading | Fault> {
+  const { session, all, now } = round
+  const group = await session.group(groupOf(job))
+  const ranges = new Map<string, PartitionRange[]>()
   for (const topic of topics) {
-    const partitions = ranges.get(topic) ?? []
-    if (partitions instanceof Fault) return partitions
-    if (commits instanceof Map) lag += topicLag(partitions, commits.get(topic), unreadFrom)
+    // The shuffle of a step that the code no longer has, or has yet to run, is not the job's to read.
+    if (isShuffleTopic(job, topic) && (group instanceof Fault || !group.commits.has(topic))) continue
+    const found = round.ranges.get(topic) ?? []
+    if (found instanceof Fault) return found
+    ranges.set(topic, found)
   }
-  return commits instanceof Fault ? commits : lag
+  if (group instanceof Fault) return group
+  const partitions = readPartitions(job, ranges, group, { now, previous })
+  const hasRun = all.has(checkpointTopicOf(job))
+  const subject = { job, partitions, group, hasRun, now, previous: previous?.retention }
+  const retention = await checkRetention(session.retention, subject)
+  const ages = partitions
+    .filter(({ isShuffle, position, end }) => !isShuffle && position < end)
+    .map((partition) => now - (unreadSince(partition) ?? NaN))
+  const lagTime = ages.reduce((most, age) => Math.max(most, age), 0)
+  return {
+    at: now,
+    lag: lagOf(partitions),
+    lagTime: Number.isNaN(lagTime) ? undefined : lagTime,
+    hasCheckpoint: group.lastCommitAt !== undefined,
+    partitions,
+    retention,
+  }
 }
 
-/** The lag of jobs that share a cluster and credentials. Each topic is asked about once, however many jobs read it. */
-export async function measureLag(access: Access, jobs: Job[]): Promise<Map<Job, Lag>> {
+/** One round of queries. Each topic is asked about once, however many jobs read it. */
+export async function measureJobs(access: Access, roll: Roll): Promise<Map<Job, Reading | Fault>> {
   const topics = new Map<Job, string[]>()
-  const ranges = new Map<string, PartitionRange[] | Fault>()
-  const lags = new Map<Job, Lag>()
+  const ranges: Round['ranges'] = new Map()
+  const readings = new Map<Job, Reading | Fault>()
   await inSession(access, async (session) => {
     const all = await session.topics()
-    for (const job of jobs) {
+    const shuffles = all.filter((topic) => topic.includes('.weir-shuffle-'))
+    for (const job of roll.keys()) {
       const found = await topicsOf(job, all)
-      if (found instanceof Fault) lags.set(job, found)
-      else topics.set(job, found)
+      if (found instanceof Fault) readings.set(job, found)
+      else topics.set(job, [...found, ...shuffles.filter((topic) => isShuffleTopic(job, topic))])
     }
     for (const [index, chunk] of chunks([...new Set([...topics.values()].flat())], TOPICS_PER_SESSION).entries()) {
       const read = async (from: KafkaSession) => {
@@ -83,9 +108,10 @@ export async function measureLag(access: Access, jobs: Job[]): Promise<Map<Job, 
       await (index === 0 ? read(session) : inSession(access, read))
     }
     // Commits are read last, so that a job which keeps up is not charged for the time that the questions took.
+    const round = { session, all: new Set(all), ranges, now: Date.now() }
     const finish = async ([job, names]: [Job, string[]]) =>
-      lags.set(job, lagOf(job, names, ranges, await session.commits(groupOf(job))))
+      readings.set(job, await readJob(round, job, names, roll.get(job)))
     for (const chunk of chunks([...topics], GROUPS_AT_ONCE)) await Promise.all(chunk.map(finish))
   })
-  return lags
+  return readings
 }

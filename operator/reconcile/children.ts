@@ -1,8 +1,8 @@
 import { Fault } from '../fault.ts'
 import type { Cache } from '../kube/cache.ts'
 import { FIELD_MANAGER, hasCode, type KubeClient } from '../kube/client.ts'
-import { CONFIG_MAPS, DEPLOYMENTS, keyOf, pathOf } from '../kube/objects.ts'
-import type { Deployment, FieldSet, KubeObject, ManagedFields, Resource } from '../kube/objects.ts'
+import { CONFIG_MAPS, keyOf, pathOf } from '../kube/objects.ts'
+import type { FieldSet, KubeObject, ManagedFields, Resource } from '../kube/objects.ts'
 import { belongsTo, digest, type Manifest, type Owner } from '../resources/identity.ts'
 import type { Store } from '../store.ts'
 
@@ -64,13 +64,18 @@ export class Children {
     cache.put(result)
   }
 
-  /** Takes executors away from a job whose Deployment cannot be built as it should be. */
-  async shrink(owner: Owner, replicas: number): Promise<void> {
-    const deployment = this.#store.deployments.get(keyOf(owner))
-    if (!deployment || !belongsTo(owner, deployment.metadata) || deployment.spec.replicas <= replicas) return
-    const path = pathOf(DEPLOYMENTS, owner)
-    const fields = { '/spec/replicas': replicas }
-    this.#store.deployments.put(await this.#client.set<Deployment>(path, deployment.metadata.uid, fields))
+  /** Sets fields of a child, by JSON pointer, where it cannot be applied as a whole. */
+  async adjust<T extends KubeObject>(
+    resource: Resource,
+    cache: Cache<T>,
+    { metadata }: T,
+    fields: Record<string, unknown>,
+  ): Promise<void> {
+    cache.put(await this.#client.set<T>(pathOf(resource, metadata), metadata.uid, fields))
+  }
+
+  async remove(resource: Resource, children: KubeObject[]): Promise<void> {
+    for (const { metadata } of children) await this.#client.delete(pathOf(resource, metadata), metadata.uid)
   }
 
   /** Deletes the job's ConfigMaps but one. Call it only when no pod of an older revision is left, or can be made. */

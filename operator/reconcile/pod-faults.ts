@@ -5,7 +5,7 @@ import { lastErrorIn, type Report } from '../monitor/report.ts'
 const IMAGE_REASONS = new Set(['ErrImagePull', 'ImagePullBackOff', 'ErrImageNeverPull', 'InvalidImageName'])
 const CONTAINER_REASONS = new Set(['CreateContainerConfigError', 'CreateContainerError'])
 
-function exitFault({ reason, exitCode, message = '' }: Termination): Fault {
+export function exitFault({ reason, exitCode, message = '' }: Termination): Fault {
   if (reason === 'OOMKilled') {
     return new Fault('OutOfMemory', 'An executor ran out of memory. Raise pod.resources.limits.memory.')
   }

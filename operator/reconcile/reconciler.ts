@@ -1,22 +1,23 @@
-import { groupOf, secretNamesOf, type Job } from '../../api/job.ts'
-import { readCredentials, secretsIn } from '../credentials.ts'
-import { Fault } from '../fault.ts'
+import { secretNamesOf, type Job } from '../../api/job.ts'
+import type { ScalingReason } from '../../api/status.ts'
+import type { Autoscaler, Choice } from '../autoscale/autoscaler.ts'
+import { asFault, Fault } from '../fault.ts'
 import type { KubeClient } from '../kube/client.ts'
-import { BUDGETS, CONFIG_MAPS, DEPLOYMENTS, keyOf } from '../kube/objects.ts'
+import { CONFIG_MAPS, keyOf, type Run } from '../kube/objects.ts'
 import type { Outcome } from '../kube/queue.ts'
 import type { ExecutorMonitor } from '../monitor/executors.ts'
 import type { LagMonitor } from '../monitor/lag.ts'
-import { disruptionBudget } from '../resources/budget.ts'
-import { jobConfigMap } from '../resources/config-map.ts'
-import { executorDeployment, replicasOf } from '../resources/deployment.ts'
-import { CLAIM_ANNOTATION } from '../resources/identity.ts'
-import type { ExecutorImage } from '../resources/pod.ts'
+import { REVISION_ANNOTATION } from '../resources/identity.ts'
+import type { ExecutorDefaults } from '../resources/pod.ts'
 import type { Store, StoredJob } from '../store.ts'
 import type { Children } from './children.ts'
-import { claimOf, groupConflict, type Claimant } from './groups.ts'
-import { codeVersionOf, readCode } from './inputs.ts'
+import { admit, draftOf, type Draft } from './draft.ts'
+import { wantedReplicas } from './replicas.ts'
+import { endingOf, exitOf, lastWordsOf, runFindings } from './run-status.ts'
 import type { StatusWriter } from './status-writer.ts'
-import { isDraining, rolledOut, verdictOf, type Executor, type Observed } from './verdict.ts'
+import type { Findings } from './status.ts'
+import { isCurrent, isDraining, rolledOut, verdictOf, type Executor, type Observed } from './verdict.ts'
+import { applyWorkload, runIdOf, runsOf, shrinkWorkload } from './workloads.ts'
 
 export interface Context {
   client: KubeClient
@@ -25,15 +26,14 @@ export interface Context {
   status: StatusWriter
   executors: ExecutorMonitor
   lag: LagMonitor
-  image: ExecutorImage
+  autoscaler: Autoscaler
+  defaults: ExecutorDefaults
   /** How soon to look again at something that no watch reports. */
   recheckMs: number
 }
 
-interface Applied {
-  revision: string
-  configMap: string
-  codeVersion: string | undefined
+interface Applied extends Draft {
+  run: Run | undefined
 }
 
 const SECRET_RECHECK_MS = 60_000
@@ -43,73 +43,107 @@ export async function reconcile(context: Context, key: string): Promise<Outcome>
   const { store, children, lag } = context
   const job = store.jobs.get(key)
   if (!job || job.metadata.deletionTimestamp) {
-    children.forget(key)
-    lag.forget(key)
+    for (const keeper of [children, lag, context.autoscaler]) keeper.forget(key)
     return { next: 'rest' }
   }
   if (!store.synced(job.metadata.namespace)) return { next: 'recheck', afterMs: context.recheckMs }
 
-  const applied = await applyOrShrink(context, job)
+  const admitted = admit(store, job)
+  if (admitted instanceof Fault || !readsKafka(admitted)) lag.forget(key)
+  else lag.track(admitted)
+  const draft = admitted instanceof Fault ? admitted : await draftOf(context, job.metadata, admitted).catch(asFault)
+  const autoscale = chooseReplicas(context, job, draft)
+  const replicas = wantedReplicas(job, autoscale)
+  const applied = draft instanceof Fault ? draft : await apply(context, draft, replicas).catch(asFault)
   const failed = applied instanceof Fault
+  // A job that cannot be applied keeps the executors it has, but can always be suspended or scaled down.
+  if (failed) await shrinkWorkload(context, job.metadata, applied.reason === 'GroupTaken' ? 0 : replicas)
+
   const observed: Observed = {
     suspended: job.spec.suspend === true,
-    replicas: replicasOf(job.spec),
-    revision: failed ? applied : applied.revision,
+    replicas,
+    revision: failed ? applied : applied.blueprint.revision,
     deployment: store.deployments.get(key),
     executors: executorsOf(context, key),
   }
-  // After a restart no executor has been asked yet. What the status says stands until they have been.
-  const unasked = observed.executors.some(({ pod }) => context.executors.isUnasked(pod))
-  if (!unasked || job.status?.observedGeneration !== job.metadata.generation) {
-    await context.status.write(job, {
-      verdict: verdictOf(observed),
-      executors: observed.executors,
-      codeVersion: failed ? job.status?.codeVersion : applied.codeVersion,
-      lag: lag.reading(key),
-    })
-  }
-  if (!failed && rolledOut(observed)) await children.prune(job.metadata, applied.configMap)
+  await report(context, job, { ...findingsOf(context, job, applied, observed), autoscale })
+  if (!failed && isSettled(store, applied, observed)) await children.prune(job.metadata, applied.blueprint.configMap)
   return outcomeOf(context, job, observed)
 }
 
-/** A job that cannot be applied keeps the executors it has, but can always be suspended or scaled down. */
-async function applyOrShrink(context: Context, job: StoredJob): Promise<Applied | Fault> {
-  const admitted = admit(context.store, job)
-  if (admitted instanceof Fault) context.lag.forget(keyOf(job.metadata))
-  else context.lag.track(admitted)
-  try {
-    if (admitted instanceof Fault) throw admitted
-    return await apply(context, job, admitted)
-  } catch (error) {
-    if (!(error instanceof Fault)) throw error
-    await context.children.shrink(job.metadata, error.reason === 'GroupTaken' ? 0 : replicasOf(job.spec))
-    return error
+const readsKafka = ({ spec: { source } }: Job) => source.topics !== undefined || source.topicPattern !== undefined
+
+function chooseReplicas(
+  context: Context,
+  { metadata, parsed, status }: StoredJob,
+  draft: Draft | Fault,
+): Choice | undefined {
+  const { store, lag, autoscaler } = context
+  const key = keyOf(metadata)
+  const standing = status?.autoscale && { ...status.autoscale, reason: status.autoscale.reason as ScalingReason }
+  if (!parsed.valid) return standing
+  const { autoscale, suspend } = parsed.job.spec
+  if (!autoscale || suspend) {
+    autoscaler.forget(key)
+    lag.setAsleep(key, false)
+    return undefined
   }
+  const executors = executorsOf(context, key).filter((executor) => !isDraining(executor))
+  const revision = draft instanceof Fault ? draft : draft.blueprint.revision
+  const codeChanged = !(draft instanceof Fault) && draft.codeVersion !== status?.codeVersion
+  const situation = {
+    job: parsed.job,
+    autoscale,
+    measurement: lag.reading(key),
+    executors,
+    started: executors.some((executor) => isCurrent(executor, { revision }) && executor.report?.running),
+    edited: codeChanged || status?.observedGeneration !== metadata.generation,
+    standing: standing ?? { replicas: store.deployments.get(key)?.spec.replicas ?? 0, reason: 'Steady' as const },
+  }
+  const choice = autoscaler.choose(key, situation, Date.now())
+  lag.setAsleep(key, choice.replicas === 0)
+  return choice
 }
 
-function admit(store: Store, { parsed }: StoredJob): Job | Fault {
-  if (!parsed.valid) return new Fault('SpecInvalid', parsed.faults.join('; '))
-  const claimants = store.jobs.indexed(groupOf(parsed.job)).flatMap(({ metadata, parsed: rival }): Claimant[] => {
-    const admittedTo = store.deployments.get(keyOf(metadata))?.metadata.annotations?.[CLAIM_ANNOTATION]
-    return rival.valid ? [{ job: rival.job, createdAt: metadata.creationTimestamp, admittedTo }] : []
-  })
-  return groupConflict(parsed.job, claimants) ?? parsed.job
+async function apply(context: Context, draft: Draft, replicas: number): Promise<Applied> {
+  const { blueprint, files } = draft
+  await context.children.ensure(blueprint.owner, CONFIG_MAPS, context.store.configMaps, files)
+  const executors = executorsOf(context, keyOf(blueprint.owner))
+  return { ...draft, run: await applyWorkload(context, blueprint, replicas, executors) }
 }
 
-async function apply(context: Context, { metadata: owner }: StoredJob, job: Job): Promise<Applied> {
-  const { client, store, children, image } = context
-  const { spec } = job
-  const code = await readCode(client, job)
-  for (const cluster of [spec.kafka, spec.sink.kafka?.cluster]) {
-    if (cluster) await readCredentials(secretsIn(client, owner.namespace), cluster)
+function findingsOf({ store, lag }: Context, job: StoredJob, applied: Applied | Fault, observed: Observed) {
+  const { metadata, parsed, status } = job
+  const { executors } = observed
+  const failed = applied instanceof Fault
+  const common = {
+    executors,
+    reports: executors.flatMap(({ report }) => report ?? []),
+    codeVersion: failed ? status?.codeVersion : applied.codeVersion,
+    measurement: lag.reading(keyOf(metadata)),
   }
-  const files = jobConfigMap(owner, spec, code)
-  const configMap = files.metadata.name
-  const { deployment, revision } = executorDeployment({ owner, spec, configMap, image, claim: claimOf(job) })
-  await children.ensure(owner, CONFIG_MAPS, store.configMaps, files)
-  await children.ensure(owner, BUDGETS, store.budgets, disruptionBudget(owner))
-  await children.ensure(owner, DEPLOYMENTS, store.deployments, deployment)
-  return { revision, configMap, codeVersion: codeVersionOf(job, code) }
+  if (!parsed.valid || parsed.job.spec.run === 'Continuous') return { ...common, verdict: verdictOf(observed) }
+  const run = failed ? undefined : applied.run
+  const pods = store.pods.indexed(keyOf(metadata)).filter((pod) => run && runIdOf({ pod }) === run.metadata.uid)
+  const scheduled = parsed.job.spec.schedule !== undefined
+  const reports = [...common.reports, ...lastWordsOf(pods)]
+  return { ...common, reports, ...runFindings({ ...observed, scheduled, run, pods }, status?.lastRun) }
+}
+
+/** After a restart no executor has been asked yet. What the status says stands until they have been. */
+async function report({ status }: Context, job: StoredJob, findings: Findings): Promise<void> {
+  const isUpToDate =
+    job.status?.observedGeneration === job.metadata.generation &&
+    job.status?.codeVersion === findings.codeVersion &&
+    job.status?.autoscale?.replicas === findings.autoscale?.replicas
+  if (!isUpToDate || !findings.executors.some(({ unasked }) => unasked)) await status.write(job, findings)
+}
+
+/** Whether no pod of an older revision is left, or can be made. */
+function isSettled(store: Store, { blueprint: { owner, spec, revision } }: Applied, observed: Observed): boolean {
+  if (spec.run === 'Continuous') return rolledOut(observed)
+  const isHarmless = (run: Run) => !!endingOf(run) || run.metadata.annotations?.[REVISION_ANNOTATION] === revision
+  return runsOf(store, owner).every(isHarmless) && observed.executors.every((executor) => isCurrent(executor, observed))
 }
 
 /** Leaves out pods that have ended, and those past their grace period, which stay on a node that has gone. */
@@ -117,9 +151,10 @@ function executorsOf({ store, executors }: Context, key: string): Executor[] {
   return store.pods
     .indexed(key)
     .filter(({ status }) => status?.phase !== 'Succeeded' && status?.phase !== 'Failed')
+    .filter((pod) => !runIdOf({ pod }) || !exitOf(pod))
     .filter(({ metadata }) => !metadata.deletionTimestamp || Date.parse(metadata.deletionTimestamp) > Date.now())
     .sort((a, b) => a.metadata.name.localeCompare(b.metadata.name))
-    .map((pod) => ({ pod, report: executors.reportOf(pod) }))
+    .map((pod) => ({ pod, report: executors.reportOf(pod), unasked: executors.isUnasked(pod) }))
 }
 
 function outcomeOf({ recheckMs }: Context, { parsed }: StoredJob, { revision, executors }: Observed): Outcome {

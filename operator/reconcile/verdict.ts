@@ -3,6 +3,7 @@ import { Fault } from '../fault.ts'
 import { isReady, type Deployment, type Pod } from '../kube/objects.ts'
 import type { Report } from '../monitor/report.ts'
 import { REVISION_ANNOTATION } from '../resources/identity.ts'
+import { counted } from './conditions.ts'
 import { podFault } from './pod-faults.ts'
 
 export interface Verdict {
@@ -15,6 +16,8 @@ export interface Verdict {
 export interface Executor {
   pod: Pod
   report: Report | undefined
+  /** Whether the first question to it is still open. */
+  unasked: boolean
 }
 
 export interface Observed {
@@ -37,11 +40,18 @@ const STALLING = new Set<Reason>([
   'LimitExceeded',
   'DataCorrupt',
   'DataLost',
+  'FormatTooNew',
+  'CheckpointInvalid',
+  'StoreCorrupt',
+  'NoOffsets',
+  'ResetRefused',
+  'StateInvalid',
+  'FileInvalid',
 ])
 
 export const isDraining = ({ pod }: Executor): boolean => pod.metadata.deletionTimestamp !== undefined
 
-const isCurrent = ({ pod }: Executor, { revision }: Observed) =>
+export const isCurrent = ({ pod }: Executor, { revision }: Pick<Observed, 'revision'>): boolean =>
   pod.metadata.annotations?.[REVISION_ANNOTATION] === revision
 
 const isObserved = (deployment: Deployment | undefined): deployment is Required<Deployment> =>
@@ -67,17 +77,17 @@ function deploymentFault(deployment: Deployment | undefined): Fault | undefined 
   return new Fault('RolloutStuck', "The executors' pods do not start. kubectl describe pod shows why.")
 }
 
-function fromFault({ reason, message }: Fault): Verdict {
+export function fromFault({ reason, message }: Fault): Verdict {
   return { state: STALLING.has(reason) ? 'stalled' : 'waiting', reason, message }
 }
 
-const draining = (count: number): Verdict => ({
+export const draining = (count: number): Verdict => ({
   state: 'progressing',
   reason: 'Draining',
-  message: `Waiting for ${count === 1 ? '1 executor' : `${count} executors`} to drain.`,
+  message: `Waiting for ${counted(count, 'executor')} to drain.`,
 })
 
-function verdictAtZero({ suspended, executors, revision }: Observed): Verdict {
+export function verdictAtZero({ suspended, executors, revision }: Omit<Observed, 'deployment'>): Verdict {
   if (!suspended && revision instanceof Fault) return fromFault(revision)
   if (executors.length > 0) return draining(executors.length)
   return suspended

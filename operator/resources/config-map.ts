@@ -8,14 +8,18 @@ export interface JobConfigMap extends Manifest {
   data: Record<string, string>
 }
 
+/** Executors have no use for these, and a change to them must not restart any. */
+const FOR_THE_OPERATOR = Object.fromEntries(
+  ['replicas', 'suspend', 'autoscale', 'schedule', 'timeZone', 'pod'].map((field) => [field, undefined]),
+)
+
 /** What executors read. It is named by its contents, so an edit makes a new one and old pods keep theirs. */
 export function jobConfigMap(owner: Owner, spec: JobSpec, code: string | undefined): JobConfigMap {
   const manifest = {
     apiVersion: API_VERSION,
     kind: KIND,
     metadata: { name: owner.name, namespace: owner.namespace },
-    // Executors have no use for these three, and scaling must not restart them.
-    spec: { ...spec, replicas: undefined, suspend: undefined, pod: undefined },
+    spec: { ...spec, ...FOR_THE_OPERATOR, retention: { ...spec.retention, warnBefore: undefined } },
   }
   const data = { [JOB_FILE]: JSON.stringify(manifest), ...(code !== undefined && { [CODE_FILE]: code }) }
   return {

@@ -7,10 +7,15 @@ const MANAGED_BY = 'app.kubernetes.io/managed-by'
 
 /** Selects everything that the operator has made, and the executors' pods. */
 export const CHILD_SELECTOR = `${MANAGED_BY}=weir,${JOB_LABEL}`
-/** On a pod: a hash of the template that it was made from. */
+/** On a pod or a run: a hash of the template that it was made from. */
 export const REVISION_ANNOTATION = 'weir.dev/revision'
-/** On a Deployment: a hash of the group and brokers that it was admitted to. */
+/** On a Deployment, Job or CronJob: a hash of the group and brokers that it was admitted to. */
 export const CLAIM_ANNOTATION = 'weir.dev/claim'
+
+/** On a run: a hash of what the job's author asked for. */
+export const SPEC_ANNOTATION = 'weir.dev/spec'
+/** Kubernetes labels each pod of a Job with that Job's UID. */
+export const RUN_LABEL = 'batch.kubernetes.io/controller-uid'
 
 export interface Owner extends Named {
   uid: string

@@ -2,9 +2,9 @@ import { statSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { parseJob } from '../../api/job.ts'
-import { JOBS, pathOf } from '../../operator/kube/objects.ts'
+import { CRON_JOBS, JOBS, pathOf } from '../../operator/kube/objects.ts'
 import { ROOT } from '../support/commands.ts'
-import { api, apply, installChart, kubectl, type Json } from './support/cluster.ts'
+import { api, apply, installChart, kubectl, list, unique, type Json } from './support/cluster.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
 import { TestJob } from './support/jobs.ts'
 
@@ -23,6 +23,10 @@ const tryOut = (body: Json) =>
 
 const volume = (source: object) => ({ pod: { volumes: [{ name: 'data', ...source }] } })
 
+const scheduled = (schedule: string, timeZone?: string) => ({ run: 'AvailableNow', schedule, timeZone })
+const reading = (source: object) => ({ source: { topics: ['a'], ...source } })
+const resetTo = (place: object) => ({ offsets: { reset: { id: '1', ...place } } })
+
 const WRONG_SPECS: [field: string, spec: Json][] = [
   ['spec.replicas', { replicas: -1 }],
   ['spec.replica', { replica: 2 }],
@@ -37,6 +41,47 @@ const WRONG_SPECS: [field: string, spec: Json][] = [
   ['spec.code', { code: { inline: 'x', configMap: { name: 'a', key: 'b' } } }],
   ['spec.pod.resources.limits.memory', { pod: { resources: { limits: { memory: 'plenty' } } } }],
   ['spec.pod.env[0]', { pod: { env: [{ name: 'A', value: '', valueFrom: { fieldRef: { fieldPath: 'a' } } }] } }],
+  ['spec.source.topicPattern', { source: { topicPattern: '(' } }],
+  ['spec.source.start.timestamp', reading({ start: { at: 'Timestamp' } })],
+  ['spec.source.start', reading({ start: { at: 'Timestamp', timestamp: '2026-02-30T00:00:00Z' } })],
+  ['spec.source.placement.nodes', reading({ placement: { strategy: 'PreferFixed' } })],
+  ['spec.offsets.reset.offsets', resetTo({ at: 'Latest', offsets: {} })],
+  ['spec.offsets', { offsets: { kafka: {}, files: { path: '/offsets' } } }],
+  [
+    'spec.offsets.redis.key',
+    { ...reading({ topics: ['a', 'b'] }), offsets: { redis: { url: 'redis://a', key: 'k' } } },
+  ],
+  ['spec.delivery', { delivery: 'ExactlyOnce', sink: { console: {} } }],
+  ['spec.batch', { delivery: 'ExactlyOnce', batch: { timeout: '15m' } }],
+  ['spec.retention.warnBefore', { retention: { warnBefore: '0s' } }],
+  ['spec.autoscale.max', { autoscale: { min: 3, max: 2 } }],
+  ['spec.autoscale', { autoscale: {}, run: 'AvailableNow' }],
+  ['spec.schedule', { schedule: '@daily' }],
+  ...['nightly', '* * * *', '0 0 * * * *', '60 * * * *', '0 24 * * *', '0 0 * * 7', '*/0 * * * *', '0 0 30 2 *'].map(
+    (line): [string, Json] => ['spec.schedule', scheduled(line)],
+  ),
+  ['spec.schedule', scheduled('0 17-9 * * *')],
+  ['spec.schedule', scheduled('0 0 * * SAT-SUN')],
+  ['spec.schedule', scheduled('TZ=UTC 0 0 * * *')],
+  ['spec.timeZone', { timeZone: 'UTC' }],
+  ...['Mars/Olympus', 'Europe/berlin', 'Local', '+02:00'].map((zone): [string, Json] => [
+    'spec.timeZone',
+    scheduled('@daily', zone),
+  ]),
+]
+
+const RIGHT_SPECS: Json[] = [
+  reading({ start: { at: 'Timestamp', timestamp: '2026-02-28T00:00:00+01:00' } }),
+  reading({ start: { at: 'Timestamp', timestamp: 1_700_000_000_000 } }),
+  resetTo({ at: 'Offsets', offsets: { a: { 0: 120 } } }),
+  { offsets: { redis: { url: 'redis://redis:6379/2' } } },
+  { offsets: { zookeeper: { servers: ['zookeeper:2181'] } } },
+  { offsets: { files: { path: '/offsets' } } },
+  { delivery: 'ExactlyOnce' },
+  { autoscale: { min: 0 } },
+  scheduled('*/15 9-17 1,15 JAN-jun mon-fri', 'Asia/Kolkata'),
+  scheduled('0  0 29 2 ?', 'Etc/GMT+5'),
+  scheduled('@hourly', 'UTC'),
 ]
 
 const OVERREACHING_PODS: [field: string, spec: Json][] = [
@@ -85,7 +130,6 @@ describe.concurrent('the resource', () => {
       /spec.kafka.heartbeatInterval: .*must be at most a third of sessionTimeout/,
     )
     await expect(sample.apply({ pod: { hostNetwork: true } })).rejects.toThrow('unknown field "spec.pod.hostNetwork"')
-    await expect(sample.apply({ run: 'AvailableNow' })).rejects.toThrow('spec.run')
     await expect(new TestJob(sample.namespace, 'a'.repeat(64)).apply()).rejects.toThrow(/metadata.name: .*63/)
   })
 
@@ -96,6 +140,21 @@ describe.concurrent('the resource', () => {
       valid: true,
       job: expect.objectContaining({ spec: (await tryOut(manifest)).spec }),
     })
+  })
+
+  test.for(RIGHT_SPECS)('is accepted, here and by weir run, with %j', async (spec) => {
+    const manifest = sample.manifest(spec)
+    expect(parseJob(manifest)).toMatchObject({ valid: true, job: { spec: (await tryOut(manifest)).spec } })
+  })
+
+  test.for(RIGHT_SPECS.filter((spec) => spec.schedule))('gets its CronJob with %j', async (spec, context) => {
+    const job = jobNamed(context, unique('long'.repeat(14)))
+    await job.create({ ...spec, suspend: true })
+    await job.reaches('Suspended')
+    const { schedule, timeZone } = spec
+    expect(await list(CRON_JOBS, job.namespace, `weir.dev/job=${job.name}`)).toMatchObject([
+      { spec: { schedule, timeZone } },
+    ])
   })
 
   test('keeps its group for life', async (context) => {
@@ -122,7 +181,7 @@ describe.concurrent('the resource', () => {
   test('strings from the spec stay text', async (context) => {
     const job = jobNamed(context, 'strings')
     const text = '"\'`$(id) ${HOME} {{ .Values }}\n---\nhostPID: true # \\ \u0085\u2028\u007f\ufeff 😀'
-    const code = { inline: text, params: { [text]: text } }
+    const code = { inline: text, params: { [text]: text }, onChange: { offsets: 'Keep', state: 'Keep' } }
     await apply(job.manifest({ suspend: true, code: { inline: 'x' } }))
     await job.edit({ code, pod: { annotations: { note: text } } })
     await job.reaches('Suspended')

@@ -24,6 +24,7 @@ spec:
           args:
             - {{ printf "--executor-image=%s" (include "weir.image" .) | quote }}
             - --executor-pull-policy={{ .Values.image.pullPolicy }}
+            - {{ printf "--executor-resources=%s" (toJson .Values.executor.resources) | quote }}
             - --lease-namespace={{ .Release.Namespace }}
             - --lease-name={{ include "weir.name" . }}
             - --lag-interval={{ .Values.lagInterval }}

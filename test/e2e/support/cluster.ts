@@ -18,8 +18,8 @@ export const OPERATOR_NAMESPACE = 'weir-system'
 
 export const unique = (prefix: string) => `${prefix}-${randomBytes(3).toString('hex')}`
 
-export const eventually = <T>(check: () => T | Promise<T>, seconds = 120) =>
-  vi.waitFor(check, { timeout: seconds * 1000, interval: 250 })
+export const eventually = <T>(check: () => T | Promise<T>, seconds = 120, interval = 250) =>
+  vi.waitFor(check, { timeout: seconds * 1000, interval })
 
 export const kubectl = (...args: string[]) => capture(['kubectl', ...args])
 export const helm = (...args: string[]) => capture(['helm', ...args])

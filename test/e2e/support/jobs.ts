@@ -1,6 +1,18 @@
 import { expect } from 'vitest'
-import { CONFIG_MAPS, DEPLOYMENTS, EVENTS, JOBS, PODS } from '../../../operator/kube/objects.ts'
-import { apply, create, eventually, get, kubectl, list, patch, remove, type Json } from './cluster.ts'
+import { CONFIG_MAPS, DEPLOYMENTS, EVENTS, JOBS, PODS, RUNS } from '../../../operator/kube/objects.ts'
+import {
+  apply,
+  create,
+  eventually,
+  get,
+  kubectl,
+  list,
+  operatorPods,
+  pageOf,
+  patch,
+  remove,
+  type Json,
+} from './cluster.ts'
 import { BROKERS } from './topics.ts'
 
 /** A job that copies `<namespace>.<name>.in` to `<namespace>.<name>.out`, unless its spec says otherwise. */
@@ -45,11 +57,14 @@ export class TestJob {
   deployment = () => get(DEPLOYMENTS, this)
   pods = () => list(PODS, this.namespace, `weir.dev/job=${this.name}`)
   podNames = async () => (await this.pods()).map((pod) => pod.metadata.name)
+  runs = () => list(RUNS, this.namespace, `weir.dev/job=${this.name}`)
+  status = async () => (await this.read()).status
   configMaps = () => list(CONFIG_MAPS, this.namespace, `weir.dev/job=${this.name}`)
   events = async () =>
     (await list(EVENTS, this.namespace)).filter(
       (e) => e.involvedObject.kind === 'StreamingJob' && e.involvedObject.name === this.name,
     )
+  eventsOf = async (reason: string) => (await this.events()).filter((event) => event.reason === reason)
   kubectl = (...args: string[]) => kubectl(`--namespace=${this.namespace}`, ...args)
 
   /** Waits until a condition has a reason, for the spec as it now is, and returns the condition. */
@@ -67,6 +82,15 @@ export class TestJob {
     await this.kubectl('wait', '--for=condition=Ready', `sj/${this.name}`, '--timeout=2m').catch(async (error) => {
       throw new Error(`Not ready: ${JSON.stringify((await this.read()).status)}`, { cause: error })
     })
+  }
+
+  /** The job's series on the chart's operator, by their names and further labels. */
+  async metrics(): Promise<Record<string, number>> {
+    const identity = `job_namespace="${this.namespace}",job_name="${this.name}"`
+    const lines = (await pageOf((await operatorPods())[0], 'metrics')).split('\n')
+    const own = lines.filter((line) => line.includes(identity)).map((line) => line.split(' '))
+    const shorten = (series: string) => series.replace(`{${identity}}`, '').replace(`${identity},`, '')
+    return Object.fromEntries(own.map(([series, value]) => [shorten(series), Number(value)]))
   }
 
   lagBecomes(lag: number | undefined) {

@@ -27,7 +27,14 @@ export async function installFor({ onTestFinished }: TestContext, prefix: string
   const home = namespaces[0]
   onTestFinished(async () => void (await Promise.allSettled(namespaces.map((name) => remove(NAMESPACES, { name })))))
   const values = `--set=replicas=0,watchNamespaces={${namespaces.join(',')}}`
-  await helm('install', 'weir', join(ROOT, 'charts/weir'), `--namespace=${home}`, '--skip-crds', values)
+  await helm(
+    'install',
+    'weir',
+    join(ROOT, 'charts/weir'),
+    `--namespace=${home}`,
+    '--set=crds.install=false,rbac.aggregate=false,dashboards.enabled=false',
+    values,
+  )
   return { home, namespaces, token: await kubectl('create', 'token', 'weir-operator', `--namespace=${home}`) }
 }
 

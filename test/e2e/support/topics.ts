@@ -16,6 +16,14 @@ export const createTopics = (topics: string[], partitions = 1, brokers = BROKERS
     for (const topic of topics) await ensureTopic(admin, topic, partitions)
   })
 
+/** A topic of one partition, with settings of its own. */
+export const createTopicWith = (topic: string, settings: Record<string, string | number>, brokers = BROKERS) =>
+  withAdmin(brokers, async (admin) => {
+    const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value: String(value) }))
+    await admin.createTopics({ topics: [{ topic, numPartitions: 1, configEntries }], waitForLeaders: false })
+    await ensureTopic(admin, topic, 1)
+  })
+
 export const write = (topic: string, values: string[], { partition = 0, brokers = BROKERS } = {}) =>
   kcat(brokers, ['-P', '-t', topic, '-p', String(partition)], `${values.join('\n')}\n`)
 
@@ -32,6 +40,13 @@ export const producerOf = (options: kafkajs.ProducerConfig = {}) =>
     createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
     ...options,
   })
+
+/** For records that kcat cannot write, such as those with a time of their own. */
+export async function send(topic: string, messages: kafkajs.Message[]) {
+  const producer = producerOf()
+  await producer.connect()
+  await producer.send({ topic, messages }).finally(() => producer.disconnect())
+}
 
 /** Writes 0, 1, 2 and so on under each key, until it is stopped or five minutes have passed. */
 export async function steadyLoad(topic: string, keys: string[]) {
