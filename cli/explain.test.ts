@@ -37,6 +37,9 @@ test.for([
   ['spec:\n', 'spec:\n  delivery: exactly-once\n', /^7: spec\.delivery: .*Did you mean "ExactlyOnce"\?$/],
   ['[orders]', 'orders', /^10: spec\.source\.topics: .*Write it as a list/],
   ['[kafka:9092]', '\n      - a:1\n      - b', '10: spec.kafka.brokers[1]: must be host:port, such as kafka:9092'],
+  ['kind: StreamingJob', 'kind: Streamingjob', '3: kind: unknown. Did you mean "StreamingJob"?'],
+  ['kafka:\n      topic: totals', 'console:', /^12: spec\.sink\.console: .*or write \{\}/],
+  ['  code:\n', '  code:\n    params: { limit: 5 }\n', /^15: spec\.code\.params\.limit: .*in quotes/],
   ['brokers: [kafka:9092]', 'group: a', '7: spec.kafka.brokers: is required'],
 ] as const)('%j written as %j has one mistake, with its line', ([right, wrong, message]) => {
   expect(mistakesIn(JOB.replace(right, wrong))).toEqual([

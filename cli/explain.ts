@@ -47,6 +47,10 @@ function valueHint({ path, value }: Place, schema: JsonSchema): Hint | undefined
   const meant = typeof value === 'string' ? likelyMeant(value, choices.map(String)) : undefined
   if (meant && meant !== value) return { text: `Did you mean "${meant}"?` }
   if (type === 'array' && typeof value === 'string') return { text: 'Write it as a list, in [ and ].' }
+  if (value === null)
+    return { text: type === 'object' ? 'It is empty: indent its fields, or write {}.' : 'It is empty.' }
+  if (type === 'string' && ['number', 'boolean'].includes(typeof value))
+    return { text: 'Write it as text: in quotes, or with its unit.' }
   return undefined
 }
 

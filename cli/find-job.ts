@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { join } from 'node:path'
+import { dirname, join, resolve } from 'node:path'
 import { JOB_DIRECTORY, JOB_FILE, SECRETS_DIRECTORY } from '../api/executor.ts'
 import { parseJob, secretNamesOf, type Job } from '../api/job.ts'
 import { pathOf, SECRETS, type Keyed } from '../operator/kube/objects.ts'
@@ -11,6 +11,8 @@ import { jobNameIn, type ClusterFlags } from './target.ts'
 export interface FoundJob {
   job: Job
   secrets: Secrets
+  /** Where relative paths start. */
+  directory?: string
   /** Whether it came from the API server, so that its addresses and volumes may be out of this machine's reach. */
   remote: boolean
 }
@@ -43,5 +45,5 @@ export async function findJob(argument: string | undefined, flags: ClusterFlags)
   const name = jobNameIn(argument)
   if (name !== undefined) return fromCluster(name, flags)
   const { job, secrets } = readJobFile(argument, flags.namespace)
-  return { job, secrets: { documents: secrets }, remote: false }
+  return { job, secrets: { documents: secrets }, directory: dirname(resolve(argument)), remote: false }
 }

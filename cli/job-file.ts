@@ -2,7 +2,7 @@ import * as z from 'zod'
 import { KIND, parseJob, secretNamesOf, type Job } from '../api/job.ts'
 import { readDocuments, type SourceDocument } from './documents.ts'
 import { InvalidInput } from './errors.ts'
-import { explain } from './explain.ts'
+import { explain, likelyMeant } from './explain.ts'
 
 type Entries = Map<string, Map<string, string>>
 
@@ -21,6 +21,13 @@ const companion = z.object({ metadata: z.object({ name: z.string() }), data: str
 /** The documents of kind StreamingJob: at least one. */
 export function jobsAmong(file: string, documents: SourceDocument[]): [SourceDocument, ...SourceDocument[]] {
   const [first, ...others] = documents.filter(({ kind }) => kind === KIND)
+  const slip = documents.find(({ kind }) => kind !== KIND && typeof kind === 'string' && likelyMeant(kind, [KIND]))
+  if (slip)
+    throw new InvalidInput({
+      file,
+      line: slip.placeOf('kind')?.line,
+      message: `kind: unknown. Did you mean "${KIND}"?`,
+    })
   if (!first) throw new InvalidInput({ file, message: `it holds no document of kind ${KIND}` })
   return [first, ...others]
 }

@@ -40,8 +40,8 @@ interface Listing {
   warnings: string[]
 }
 
-async function list({ job, secrets }: FoundJob): Promise<Listing> {
-  const positions = await inspectPositions(job, secrets)
+async function list({ job, secrets, directory }: FoundJob): Promise<Listing> {
+  const positions = await inspectPositions(job, secrets, directory)
   positions.sort((a, b) => a.topic.localeCompare(b.topic) || a.partition - b.partition)
   const cluster = new Cluster(accessTo(job.spec.kafka, job, secrets))
   const unread = positions.map((each) => {
@@ -102,8 +102,9 @@ function cellsOf({ topic, partition, offset, logStart, logEnd, lag, lost, second
 export async function offsets(argument: string | undefined, flags: OffsetsFlags): Promise<number> {
   const found = await findJob(argument, flags)
   const { spec, metadata } = found.job
+  if (spec.source.files) throw new CommandError(`Job ${metadata.name} reads files, so it has no offsets to list.`)
   if (flags.brokers !== undefined) spec.kafka.brokers = parseBrokers(flags.brokers)
-  const onVolume = found.remote && spec.offsets.files !== undefined
+  const onVolume = found.remote && spec.offsets.files?.path.includes('://') === false
   if (onVolume) spec.offsets = { reset: spec.offsets.reset }
   const { partitions, warnings } = await listPatiently(found)
   if (onVolume)
