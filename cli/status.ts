@@ -1,4 +1,4 @@
-import type { Condition } from '../api/status.ts'
+import type { Condition, JobStatus } from '../api/status.ts'
 import type { StreamingJob } from '../operator/kube/objects.ts'
 import { EXIT, plain } from './errors.ts'
 import { surveyExecutors, type Survey } from './executors.ts'
@@ -13,7 +13,8 @@ export type StatusFlags = ClusterFlags
 const GOOD_WHEN_TRUE = new Set(['Ready', 'LagKnown', 'Complete'])
 
 function verdict({ type, status }: Condition): Cell {
-  if (status === 'Unknown' || type === 'Reconciling') return { text: status, colour: 'yellow' }
+  if (status === 'Unknown' || type === 'Reconciling' || (type === 'Complete' && status === 'False'))
+    return { text: status, colour: 'yellow' }
   return { text: status, colour: (status === 'True') === GOOD_WHEN_TRUE.has(type) ? 'green' : 'red' }
 }
 
@@ -38,6 +39,16 @@ function jobTable(jobs: StreamingJob[]): string {
     ]
   })
   return table(['JOB', 'READY', 'REASON', 'EXECUTORS', 'LAG', 'AGE'], rows)
+}
+
+function facts({ codeVersion, autoscale, lastRun, lastReset }: Partial<JobStatus> = {}): string[] {
+  const lines = [
+    codeVersion && `Code version: ${codeVersion}`,
+    autoscale && `Autoscaler:   wants ${autoscale.replicas} (${autoscale.reason})`,
+    lastRun && `Last run:     ${lastRun.name}, ${lastRun.result}, began ${ageOf(lastRun.startTime)} ago`,
+    lastReset && `Last reset:   ${ageOf(lastReset.time)} ago. ${lastReset.message}`,
+  ].flatMap((line) => (line ? plain(line) : []))
+  return lines.length > 0 ? [lines.join('\n')] : []
 }
 
 function details(job: StreamingJob, { executors, partitions }: Survey): string[] {
@@ -102,7 +113,7 @@ async function show(argument: string, flags: StatusFlags): Promise<void> {
   }
   if (flags.output === 'json') printJson({ ...summaryOf(job), ...survey })
   else {
-    console.log([jobTable([job]), ...details(job, survey)].join('\n\n'))
+    console.log([jobTable([job]), ...facts(job.status), ...details(job, survey)].join('\n\n'))
     survey.warnings.forEach(note)
   }
 }
