@@ -52,6 +52,14 @@ function facts({ codeVersion, autoscale, lastRun, lastReset }: Partial<JobStatus
 }
 
 function details(job: StreamingJob, { executors, partitions }: Survey): string[] {
+  const said = new Set<string>()
+  /** One cause shows in several places, and its message is long. */
+  const once = (message: string | undefined): string | undefined => {
+    if (message === undefined) return undefined
+    if (said.has(message)) return '(as above)'
+    said.add(message)
+    return message
+  }
   const sections: [string[], Cell[][]][] = [
     [
       ['CONDITION', 'STATUS', 'REASON', 'SINCE', 'MESSAGE'],
@@ -60,7 +68,7 @@ function details(job: StreamingJob, { executors, partitions }: Survey): string[]
         verdict(each),
         each.reason,
         ageOf(each.lastTransitionTime),
-        each.message,
+        once(each.message),
       ]),
     ],
     [
@@ -71,7 +79,7 @@ function details(job: StreamingJob, { executors, partitions }: Survey): string[]
         each.restarts,
         ageOf(each.createdAt),
         each.node,
-        each.problems[0]?.message,
+        once(each.problems[0]?.message),
       ]),
     ],
     [
@@ -84,7 +92,7 @@ function details(job: StreamingJob, { executors, partitions }: Survey): string[]
   ]
   return [
     ...sections.filter(([, rows]) => rows.length > 0).map((section) => table(...section)),
-    ...partitions.flatMap(({ halt }) => (halt ? plain(halt.message) : [])),
+    ...partitions.flatMap(({ halt }) => (halt && !said.has(halt.message) ? plain(halt.message) : [])),
   ]
 }
 

@@ -149,6 +149,14 @@ test('a running job can be seen: in every panel, in weir status and in weir offs
     expect(page.match(/(?<=^# TYPE )weir_\w+/gm)!.filter((name) => !manual.includes(`\`${name}\``))).toEqual([])
   }
 
+  expect(await job.kubectl('logs', pod)).toContain('{"level":"info"')
+  await job.edit({ log: { level: 'warn' } })
+  await job.reaches('Running')
+  await write(job.input, ['not json either'])
+  await eventually(async () =>
+    expect(await job.kubectl('logs', `deployment/${job.name}`)).toMatch(/^(\{"level":"warn".*\n)+$/),
+  )
+
   await job.delete()
   await eventually(async () => expect(await prometheus.query(`{job_namespace="${job.namespace}"}`)).toEqual([]))
 })

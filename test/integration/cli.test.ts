@@ -111,9 +111,10 @@ describe.concurrent('weir', () => {
 
   test('run writes no escape sequence to a pipe, and obeys log.level', async ({ scene, client }) => {
     await scene.createTopics(1)
-    await client.write(scene.input, [{ value: 'bad' }])
-    const code = inline('stream.json()', 'await new Promise((done) => setTimeout(done, 1200))')
-    const { stderr, stdout } = await scene.run({ code, errors: { policy: 'Skip' }, log: { level: 'warn' } })
+    await client.write(scene.input, [...numbered(8), { value: 'bad' }])
+    // Slow enough for a live line to be due.
+    const slow = { code: inline('stream.json()'), rate: { maxTotal: 5 } }
+    const { stderr, stdout } = await scene.run({ ...slow, errors: { policy: 'Skip' }, log: { level: 'warn' } })
     expect(
       new Set(
         stderr
