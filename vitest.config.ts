@@ -4,7 +4,12 @@ import { defineConfig } from 'vitest/config'
 const MINUTE = 60_000
 
 export default defineConfig({
-  resolve: { alias: [{ find: /^weir$/, replacement: join(import.meta.dirname, 'runtime/pipeline/index.ts') }] },
+  resolve: {
+    alias: [
+      { find: /^weir$/, replacement: join(import.meta.dirname, 'runtime/pipeline/index.ts') },
+      { find: /^weir\/testing$/, replacement: join(import.meta.dirname, 'runtime/testing/index.ts') },
+    ],
+  },
   test: {
     projects: [
       {

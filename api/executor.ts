@@ -40,6 +40,7 @@ export type ProblemReason =
   | 'NoOffsets'
   | 'ResetRefused'
   | 'SinkUnavailable'
+  | 'SinkRefused'
   | 'SourceUnavailable'
   | 'FileInvalid'
   | 'LookupUnavailable'
@@ -115,6 +116,8 @@ export interface ExecutorStatus {
   partitions: PartitionStatus[]
   halts: Halt[]
   work?: Work
+  /** With a file source: how much of the files that this executor has work in has been read, as they are stored. */
+  bytes?: { done: number; total: number }
   /** The latest loss of each partition since this executor started. One that halted is among the halts instead. */
   losses?: Loss[]
   /** The last reset of the job, whichever executor made it. */

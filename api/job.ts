@@ -58,7 +58,9 @@ export function secretNamesOf({ kafka, sink, offsets, lookups }: JobSpec): strin
   const names = [kafka, sink.kafka?.cluster].flatMap((cluster) => [cluster?.tls?.secretName, cluster?.sasl?.secretName])
   return [
     ...new Set(
-      [...names, offsets.redis?.secretName, ...lookupSecretNames(lookups)].filter((name) => name !== undefined),
+      [...names, offsets.redis?.secretName, sink.redis?.secretName, ...lookupSecretNames(lookups)].filter(
+        (name) => name !== undefined,
+      ),
     ),
   ]
 }

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import { transactionTimeoutOf } from '../../api/delivery-rules.ts'
 import type { Problem } from '../../api/executor.ts'
+import { shuffleTopicOf } from '../../api/internal-topics.ts'
 import { checkpointTopicOf, errorTopicOf } from '../../api/job.ts'
 import { kafkaSink } from '../../api/sink.ts'
 import { sourceMatcher } from '../../api/source-topics.ts'
@@ -16,30 +17,30 @@ import { KafkaStore } from '../offsets/kafka-store.ts'
 import { Ledger } from '../offsets/ledger.ts'
 import type { OffsetStore } from '../offsets/store.ts'
 import { storeNameOf } from '../offsets/survey.ts'
-import { namedOutputs, PASS_THROUGH } from '../pipeline/chain.ts'
 import type { LoadedCode } from '../pipeline/load.ts'
-import { Pipeline } from '../pipeline/pipeline.ts'
+import { hasState, namedOutputs, PASS_THROUGH, shufflesOf, type Shuffle } from '../pipeline/plan.ts'
 import { openPacer } from '../rate/open.ts'
 import type { Sentinel } from '../sentinel/sentinel.ts'
+import { signaturesOf } from '../shuffle/succession.ts'
+import { ShuffleTopics } from '../shuffle/topics.ts'
 import { DeadLetters } from '../sinks/dead-letters.ts'
 import { openSink } from '../sinks/open.ts'
 import { feedsOf } from '../sources/kafka-source.ts'
 import { openSource } from '../sources/open.ts'
-import type { Source } from '../sources/source.ts'
-import { messageOf } from '../support/fault.ts'
+import type { Feeds, Source } from '../sources/source.ts'
 import { Bell } from '../support/waiting.ts'
 import { BatchClock } from './batch-clock.ts'
 import type { Counters } from './counters.ts'
 import { DataLossPolicy } from './data-loss.ts'
+import { Dataflow } from './dataflow.ts'
 import { Delivery, type DeliveryParts } from './delivery.ts'
 import { ErrorPolicy } from './error-policy.ts'
 import { Member } from './member.ts'
 import { Ownership } from './ownership.ts'
 import type { Pacer } from './pacer.ts'
 import type { Participant } from './participant.ts'
-import { Processor } from './processor.ts'
 import { Scheduler } from './scheduler.ts'
-import { producerOptions } from './settings.ts'
+import { fetcherOptions, producerOptions } from './settings.ts'
 import { Subscription } from './subscription.ts'
 import type { Setting, Surroundings } from './surroundings.ts'
 
@@ -62,11 +63,13 @@ interface Input extends Ingredients, Surroundings {
   fetcher: Fetcher
   source: Source
   subscription: Subscription
+  checkpoints: CheckpointLog
+  shuffles: Shuffle[]
+  shuffleTopics: string[]
 }
 
 interface Positions extends Pick<DeliveryParts, 'offsets' | 'groupStore' | 'ledger'> {
-  checkpoints: CheckpointLog
-  /** Stands for the code version, the store and the reset id together. */
+  /** Stands for the code version, the keyed steps, the store and the reset id together. */
   edition: string
 }
 
@@ -79,7 +82,7 @@ export interface Parts extends Input, Positions, Output {
   pacer: Pacer | undefined
   participants: Participant[]
   dataLoss: DataLossPolicy
-  pipeline: Pipeline
+  dataflow: Dataflow
   ownership: Ownership
   delivery: Delivery
   scheduler: Scheduler
@@ -97,26 +100,15 @@ export async function assemble(ingredients: Ingredients): Promise<Parts> {
   const delivery = new Delivery(base)
   const policy = new ErrorPolicy(spec.errors.policy, base.deadLetters, counters, log)
   const dataLoss = new DataLossPolicy(spec.retention.onDataLoss, policy, counters, log)
-  const printLine = (line: string): void => void process.stdout.write(`${line}\n`)
-  const pipeline = new Pipeline(code?.plan ?? PASS_THROUGH, { sinkTakesTombstones: !!spec.sink.kafka, printLine })
-  const processor = new Processor({
-    pipeline,
-    copies: !code,
-    sink,
-    policy,
-    retries: spec.errors.retries,
-    progress: base.sentinel.progress,
-    counters,
-    describe: code?.describe ?? messageOf,
-  })
-  const printing: Participant = { committed: () => Promise.resolve(pipeline.startBatch()) }
-  const participants = [printing, sink, source]
+  const clock = new BatchClock(interval, !!sink.alignsBatches)
+  const dataflow = new Dataflow({ ...base, policy, batchTime: () => clock.time })
+  const participants = [dataflow, sink, source]
   const hunter = { process: crypto.randomUUID().slice(0, 8), code: code?.fingerprint ?? '', budget: 2 * interval }
-  const ownership = new Ownership({ ...base, policy, dataLoss, participants, hunter, feedsOf: () => source })
-  const aligned = participants.some(({ alignsBatches }) => alignsBatches)
-  const rest = { delivery, dataLoss, pipeline, participants, ownership, pacer: openPacer(job) }
-  const scheduler = new Scheduler(processor, { ...base, ...rest, policy })
-  return { ...base, ...rest, scheduler, clock: new BatchClock(interval, aligned) }
+  const fetched = feedsOf(base.fetcher)
+  const feedsFor = (topic: string): Feeds => (base.subscription.stageOf(topic) === 0 ? source : fetched)
+  const ownership = new Ownership({ ...base, policy, dataLoss, participants, hunter, feedsOf: feedsFor })
+  const rest = { clock, delivery, dataLoss, dataflow, participants, ownership, pacer: openPacer(job) }
+  return { ...base, ...rest, scheduler: new Scheduler({ ...base, ...rest, policy }) }
 }
 
 async function assembleInput(ingredients: Ingredients): Promise<Input> {
@@ -124,34 +116,60 @@ async function assembleInput(ingredients: Ingredients): Promise<Input> {
   const { spec } = job
   const bell = new Bell()
   const changed = bell.ring
-  const transactionalId = spec.delivery === 'ExactlyOnce' ? transactionalIdFor(group.group) : undefined
+  const plan = code?.plan ?? PASS_THROUGH
+  // State and offsets must never part, whatever the guarantee for the output.
+  const transactionalId =
+    spec.delivery === 'ExactlyOnce' || hasState(plan) ? transactionalIdFor(group.group) : undefined
   const target = spec.sink.kafka
   // The sink's settings are for the sink's cluster. Elsewhere, the job's own topics are written with the defaults.
   const options = producerOptions(target && !target.cluster ? target : kafkaSink.parse({ topic: 'unused' }))
   const transactional = transactionalId ? { id: transactionalId, timeout: transactionTimeoutOf(spec) } : undefined
   const home = new SharedProducer(cluster, { ...options, transactional }, problems, changed)
-  const reads = sourceMatcher(job, namedOutputs(code?.plan ?? PASS_THROUGH))
+  const reads = sourceMatcher(job, namedOutputs(plan))
   const around = { ...ingredients, home, reads, changed }
 
-  const fetcher = new Fetcher(cluster, problems, changed)
+  const fetcher = new Fetcher(cluster, problems, changed, fetcherOptions(job))
   const source = await openSource(around, feedsOf(fetcher))
-  const subscription = new Subscription(() => source.topics(), [], cluster, problems)
-  return { ...around, transactionalId, bell, member: new Member(sentinel, changed), fetcher, source, subscription }
+  const checkpoints = new CheckpointLog(cluster, checkpointTopicOf(job))
+  const shuffles = shufflesOf(plan)
+  const shuffleTopics = shuffles.map((_, index) => shuffleTopicOf(job, index + 1))
+  const ownTopics = new ShuffleTopics(shuffleTopics, cluster, checkpoints)
+  const sourceTopics = async (): Promise<string[]> => {
+    const topics = await source.topics()
+    await ownTopics.ensure(topics)
+    return topics
+  }
+  const subscription = new Subscription(sourceTopics, shuffleTopics, cluster, problems)
+  const member = new Member(sentinel, changed)
+  return {
+    ...around,
+    transactionalId,
+    bell,
+    member,
+    fetcher,
+    source,
+    subscription,
+    checkpoints,
+    shuffles,
+    shuffleTopics,
+  }
 }
 
 function assemblePositions(input: Input): Positions {
   const { job, codeVersion, namedStore, cluster, group, member, problems } = input
-  const { spec } = job
+  // With a transaction, the group's offsets are the only ones that agree with what was written.
+  const spec = input.transactionalId ? { ...job.spec, delivery: 'ExactlyOnce' as const } : job.spec
   const offsets = new GroupOffsets(cluster, group.group)
   const groupStore = new KafkaStore(offsets, (attempt) => member.act(attempt))
   const identity = { codeVersion, store: storeNameOf(spec.offsets) }
-  const checkpoints = new CheckpointLog(cluster, checkpointTopicOf(job))
+  const topicOf = (index: number): string => shuffleTopicOf(job, index + 1)
+  const shuffling = { cluster, group: group.group, shuffles: input.shuffles, topicOf }
   const stores = { group: groupStore, named: namedStore }
   const confirm = (): Promise<void> => member.act((generation) => offsets.confirm(generation))
-  const ledger = new Ledger({ ...input, spec, identity, stores, checkpoints, confirm }, problems)
-  const described = JSON.stringify([codeVersion, identity.store, spec.offsets.reset?.id])
+  const ledger = new Ledger({ ...input, spec, identity, stores, shuffling, confirm }, problems)
+  const described = JSON.stringify([codeVersion, identity.store, spec.offsets.reset?.id, signaturesOf(input.shuffles)])
   const edition = createHash('sha256').update(described).digest('hex').slice(0, 16)
-  return { offsets, groupStore, ledger, checkpoints, edition }
+  return { offsets, groupStore, ledger, edition }
 }
 
 async function assembleOutput(input: Input, { groupStore }: Positions): Promise<Output> {

@@ -4,18 +4,18 @@ import type { OwnedPartition } from './owned-partition.ts'
 import type { Commit } from './participant.ts'
 import type { Preparation } from './preparation.ts'
 
-export type CommitRequest = Pick<Commit, 'endsBatch' | 'signal'> & { parting: OwnedPartition[] }
+export type CommitRequest = Pick<Commit, 'endsBatch' | 'giveUp' | 'signal'> & { parting: OwnedPartition[] }
 
 /** Takes one commit through its steps. True if it has moved a position. */
 export async function commit(parts: Parts, preparation: Preparation, request: CommitRequest): Promise<boolean> {
   const { ownership, delivery, ledger, participants, clock, counters } = parts
   const began = performance.now()
-  const { endsBatch, signal } = request
+  const { endsBatch, giveUp, signal } = request
   const { ready, bounded } = preparation
   const parting = new Set(request.parting)
   const partitions = ownership.partitions.filter(({ keptAsFound }) => !keptAsFound)
   const flush = (): Promise<void> => delivery.flush(signal)
-  const step: Commit = { time: clock.time, partitions, parting, endsBatch, ready, flush, signal }
+  const step: Commit = { time: clock.time, partitions, parting, endsBatch, ready, flush, giveUp, signal }
 
   for (const participant of participants) await participant.finish?.(step)
   await flush()

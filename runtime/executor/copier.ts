@@ -2,6 +2,7 @@ import type { Ledger } from '../offsets/ledger.ts'
 import type { Problems } from '../support/problems.ts'
 import { abortable } from '../support/waiting.ts'
 import type { OwnedPartition } from './owned-partition.ts'
+import type { Participant } from './participant.ts'
 
 const COPY_INTERVAL = 60_000
 
@@ -11,8 +12,10 @@ export class Copier {
   dueAt: number = performance.now() + COPY_INTERVAL
   readonly #ledger: Ledger
   readonly #problems: Problems
+  readonly #participants: Participant[]
 
-  constructor(ledger: Ledger, problems: Problems) {
+  constructor({ ledger, problems, participants }: { ledger: Ledger; problems: Problems; participants: Participant[] }) {
+    this.#participants = participants
     this.#ledger = ledger
     this.#problems = problems
   }
@@ -25,12 +28,10 @@ export class Copier {
   /** One try, since an older copy is still true. */
   async refresh(partitions: OwnedPartition[], signal: AbortSignal): Promise<void> {
     this.dueAt = performance.now() + COPY_INTERVAL
+    const stale = partitions.filter(({ copyIsStale }) => copyIsStale)
     await Promise.allSettled([
       abortable(
-        this.#write(
-          partitions.filter(({ copyIsStale }) => copyIsStale),
-          false,
-        ),
+        this.#write(stale, false).then(() => this.#announce(stale)),
         signal,
       ),
     ])
@@ -38,7 +39,18 @@ export class Copier {
 
   /** After the last commit. A drain that cannot do this has still lost nothing. */
   async drained(partitions: OwnedPartition[], signal: AbortSignal): Promise<void> {
-    await Promise.allSettled([this.#problems.retry(signal, () => this.#write(partitions, true))])
+    const writing = this.#problems.retry(signal, () => this.#write(partitions, true))
+    await Promise.allSettled([
+      abortable(
+        writing.then(() => this.#announce(partitions)),
+        signal,
+      ),
+    ])
+  }
+
+  async #announce(partitions: OwnedPartition[]): Promise<void> {
+    const copied = partitions.filter(({ keptAsFound }) => !keptAsFound)
+    for (const participant of this.#participants) await participant.copied?.(copied)
   }
 
   async #write(partitions: OwnedPartition[], drained: boolean): Promise<void> {

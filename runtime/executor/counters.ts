@@ -7,6 +7,7 @@ export class Counters {
   recordErrors = 0
   deadLetters = 0
   skippedRecords = 0
+  skippedTombstones = 0
   lostRecords = 0
   commits = 0
   redoneBatches = 0

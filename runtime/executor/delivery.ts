@@ -55,11 +55,22 @@ export class Delivery {
 
   /** Follows a `flush`, with no record processed since. Throws `Redo` if the batch cannot be finished. */
   async commit(entries: GroupPosition[], unchanged: GroupPosition[], signal: AbortSignal): Promise<void> {
+    const { ledger, sink } = this.#parts
+    const goesWithResults = (position: GroupPosition): boolean => ledger.timingOf(position) === 'with-results'
+    const { tied = [], rest = [] } = Object.groupBy(entries, (entry) => (goesWithResults(entry) ? 'tied' : 'rest'))
+    // Dead letters go first, so that a crash can repeat them and not lose them. The mirror is never ahead of the sink.
+    await this.#commitInKafka(rest, unchanged, signal)
+    await sink.commitWith?.([...tied, ...unchanged.filter(goesWithResults)], signal)
+    if (tied.length > 0) await this.#commitOffsets(tied, signal)
+  }
+
+  async #commitInKafka(entries: GroupPosition[], unchanged: GroupPosition[], signal: AbortSignal): Promise<void> {
     const { producers, transactional } = this.#parts
     for (const { active } of producers) await active?.flush(signal)
     const [home] = producers
+    // It is by its offsets that the group refuses the transaction of a former member, so it must have some.
     if (transactional && (entries.length > 0 || home.active?.transaction?.open))
-      await this.#commitTransaction(home.use(), entries, signal)
+      await this.#commitTransaction(home.use(), entries.length > 0 ? entries : unchanged, signal)
     else if (entries.length > 0) await this.#commitOffsets(entries, signal)
     for (const producer of producers) producer.committed()
     // Last, so that only what the group has accepted from a member gets there.

@@ -16,6 +16,15 @@ const BOUNDED_POLL = 100
 /** How long a drain tries what is good to have, and no record depends on. */
 const BRIEF = 3000
 
+/** The moments of a drain, in order. */
+export interface DrainSignals {
+  stop: AbortSignal
+  /** Ends the wait for calls of the code. */
+  giveUp: AbortSignal
+  /** Ends the wait for commits. */
+  deadline: AbortSignal
+}
+
 export type Outcome = 'finished' | 'halted' | 'stopped'
 
 /**
@@ -28,17 +37,18 @@ export class Executor {
   readonly #copier: Copier
   readonly #rhythm: Rhythm
   readonly #stop: AbortSignal
-  /** Ends what must not outlast the drain: commits. */
+  readonly #giveUp: AbortSignal
   readonly #deadline: AbortSignal
   #working: AbortSignal
   #committing: AbortSignal
   #uncommitted = false
   #redosInARow = 0
 
-  constructor(parts: Parts, preparation: Preparation, stop: AbortSignal, deadline: AbortSignal) {
+  constructor(parts: Parts, preparation: Preparation, { stop, giveUp, deadline }: DrainSignals) {
+    this.#giveUp = giveUp
     this.#parts = parts
     this.#preparation = preparation
-    this.#copier = new Copier(parts.ledger, parts.problems)
+    this.#copier = new Copier(parts)
     this.#rhythm = new Rhythm(parts)
     this.#stop = stop
     this.#deadline = deadline
@@ -66,7 +76,9 @@ export class Executor {
     source.close()
     fetcher.close()
     ownership.close()
-    const atStake = ownership.partitions.some(({ hasMoved }) => hasMoved)
+    const atStake =
+      ownership.partitions.some(({ hasMoved }) => hasMoved) ||
+      this.#parts.participants.some(({ needsLastCommit }) => needsLastCommit)
     // With only notes to write, brokers that are down are not worth the whole drain.
     const signal = atStake ? this.#committing : AbortSignal.any([this.#committing, AbortSignal.timeout(BRIEF)])
     try {
@@ -93,6 +105,7 @@ export class Executor {
     const worked = active && (await scheduler.work(ownership.partitions, this.#turn()))
     this.#uncommitted ||= worked
     delivery.dispatch()
+    if (active && !worked && !delivery.full) this.#parts.fetcher.starved()
     if (!worked) return this.#rest(active)
     await nextTurn()
     counters.busy += performance.now() - began
@@ -101,7 +114,10 @@ export class Executor {
 
   async #keepTime(): Promise<void> {
     const { clock, participants } = this.#parts
-    if (performance.now() < clock.endsAt && !participants.some(({ overdue }) => overdue)) return
+    if (performance.now() < clock.endsAt) {
+      if (participants.some(({ overdue }) => overdue)) await this.#commit()
+      return
+    }
     const due = clock.time > 0 && this.#wantsCommit()
     if (due) await this.#commit([], true)
     this.#rhythm.nextBatch(due)
@@ -123,7 +139,7 @@ export class Executor {
     const outcome = awaitsOthers ? await this.#judge(bounded) : undefined
     if (outcome) return outcome
 
-    const [began, busy, capped] = [performance.now(), delivery.full || scheduler.occupied, pacer?.capped]
+    const [began, busy, capped] = [performance.now(), delivery.full || this.#parts.dataflow.occupied, pacer?.capped]
     // An allowance that is used up is renewed with the next batch.
     const commitAt = active && (this.#wantsCommit() || scheduler.refused) ? clock.endsAt : Infinity
     const pollAt = awaitsOthers ? began + BOUNDED_POLL : Infinity
@@ -172,7 +188,8 @@ export class Executor {
 
   async #commit(parting: OwnedPartition[] = [], endsBatch = false, signal = this.#committing): Promise<void> {
     const began = performance.now()
-    if (await commit(this.#parts, this.#preparation, { parting, endsBatch, signal })) this.#redosInARow = 0
+    if (await commit(this.#parts, this.#preparation, { parting, endsBatch, giveUp: this.#giveUp, signal }))
+      this.#redosInARow = 0
     if (this.#uncommitted) this.#parts.counters.busy += performance.now() - began
     this.#uncommitted = false
   }

@@ -1,3 +1,5 @@
+import { unreadable } from '../dataflow/runner.ts'
+import type { Job } from '../../api/job.ts'
 import type { Cluster } from '../kafka/cluster.ts'
 import type { FeedEnd } from '../kafka/fetch/feed.ts'
 import { EARLIEST, LATEST, listOffsets } from '../kafka/list-offsets.ts'
@@ -9,9 +11,9 @@ import type { DataLossPolicy } from './data-loss.ts'
 import type { ErrorPolicy } from './error-policy.ts'
 import type { OwnedPartition } from './owned-partition.ts'
 import type { Ownership } from './ownership.ts'
-import { unreadable } from './processor.ts'
 
 export interface FeedEndParts {
+  job: Job
   cluster: Cluster
   policy: ErrorPolicy
   dataLoss: DataLossPolicy
@@ -31,7 +33,8 @@ export async function handleFeedEnd(
   const { policy, log, counters } = parts
   switch (end.kind) {
     case 'unreadable':
-      return policy.halt(owned, unreadable(owned, end.fault))
+      // A file source has named the file and the line, which say more than its partition and offset.
+      return policy.halt(owned, parts.job.spec.source.files ? end.fault : unreadable(owned, end.fault))
     case 'truncated': {
       // The records now at those offsets are new ones, and have not been read.
       const offset = Math.min(end.to.offset, owned.offset)

@@ -18,6 +18,7 @@ export class Lifecycle {
   readonly #reporter: Reporter
   readonly #log: Log
   readonly #stop = new AbortController()
+  readonly #giveUp = new AbortController()
   readonly #deadline = new AbortController()
   readonly #leaveTime: number
   #gaveUp = false
@@ -40,7 +41,11 @@ export class Lifecycle {
   async run(parts: Parts): Promise<'done' | 'failed' | 'halted'> {
     const bounded = this.#job.spec.run === 'AvailableNow'
     const preparation = new Preparation(parts, this.stop)
-    const executor = new Executor(parts, preparation, this.stop, this.#deadline.signal)
+    const executor = new Executor(parts, preparation, {
+      stop: this.stop,
+      giveUp: this.#giveUp.signal,
+      deadline: this.#deadline.signal,
+    })
     this.#log.info({ group: parts.group.group }, `Job ${this.#job.metadata.name} is starting.`)
     inBackground(preparation.run())
     if (bounded) this.#watchProblems(parts)
@@ -63,7 +68,9 @@ export class Lifecycle {
     if (this.stop.aborted) return
     this.#reporter.enter('Draining')
     this.#stop.abort()
-    setTimeout(() => this.#deadline.abort(), milliseconds(this.#job.spec.drain.timeout) - this.#leaveTime * 1.5)
+    const time = milliseconds(this.#job.spec.drain.timeout) - this.#leaveTime * 1.5
+    setTimeout(() => this.#giveUp.abort(), time / 2)
+    setTimeout(() => this.#deadline.abort(), time)
   }
 
   /** Keeps what was in the way when time ran out, since it leaves the list when its retries end. */

@@ -71,7 +71,7 @@ function secondsBehind(owned: OwnedPartition): number | undefined {
   return time < 0 ? undefined : Math.max(Date.now() - time, 0) / 1000
 }
 
-function records(add: Readings, { counters, pipeline, producers }: Parts): void {
+function records(add: Readings, { counters, producers }: Parts): void {
   add.counter('weir_records_in_total', 'Records taken from the source.', () => counters.recordsIn)
   add.counter('weir_records_out_total', 'Records handed to the sink.', () => counters.recordsOut)
   add.counter('weir_in_bytes_total', 'Bytes of the record batches that were read.', () => counters.bytesIn)
@@ -84,7 +84,7 @@ function records(add: Readings, { counters, pipeline, producers }: Parts): void 
   add.counter(
     'weir_skipped_tombstones_total',
     'Tombstones that could not be passed on.',
-    () => pipeline.skippedTombstones,
+    () => counters.skippedTombstones,
   )
   add.counter('weir_late_records_total', 'Records that came after their window had closed.', () => counters.lateRecords)
   add.counters('weir_user_total', 'What the code counts with job.counter.', counters.user)

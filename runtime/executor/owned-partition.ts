@@ -1,23 +1,25 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { CommitNote } from '../../api/commit-note.ts'
-import type { Halt, PartitionStatus } from '../../api/executor.ts'
-import type { Position, TopicPartition } from '../kafka/partitions.ts'
+import type { Halt, PartitionStatus, Problem } from '../../api/executor.ts'
+import type { Strand } from '../dataflow/strand.ts'
+import { nameOf, type Position } from '../kafka/partitions.ts'
 import { RecordReader } from '../kafka/records/record-reader.ts'
 import type { GroupPosition } from '../offsets/kafka-store.ts'
 import type { Copy, Start } from '../offsets/ledger.ts'
-import type { FilePlace } from '../pipeline/record-view.ts'
+import type { FilePlace, RecordView } from '../pipeline/record-view.ts'
+import type { OffsetRange } from '../pipeline/types.ts'
 import type { Feeds, SourceFeed } from '../sources/source.ts'
 import { CrashHunt, type Hunter } from './crash-hunt.ts'
 import { Intake } from './intake.ts'
 
 /** A partition that this executor works on, and how far it has got. */
-export class OwnedPartition implements TopicPartition {
+export class OwnedPartition implements Strand {
   readonly topic: string
   readonly partition: number
   readonly start: Start
   readonly hunt: CrashHunt
   readonly intake: Intake = new Intake()
-  /** All before this offset has been handed to the sink. */
+  /** All before this offset has been taken. */
   offset: number
   epoch: number
   /** Left out while the partition is halted or finished. */
@@ -113,6 +115,24 @@ export class OwnedPartition implements TopicPartition {
     if (this.feed) this.#feeds.discard(this.feed)
     this.feed = undefined
     this.reader = undefined
+  }
+
+  stopBefore(offset: number): void {
+    this.stop()
+    if (offset < this.offset) [this.offset, this.epoch] = [offset, -1]
+  }
+
+  haltBefore(offset: number, problem: Problem): void {
+    this.halt = { ...problem, topic: this.topic, partition: this.partition, offset }
+    this.stopBefore(offset)
+  }
+
+  describe({ file, offset }: RecordView): string {
+    return `The record at ${file ? `line ${offset + file.lineShift} of file ${file.name}` : `${nameOf(this)} offset ${offset}`}`
+  }
+
+  rangeOf(from: number, until: number): OffsetRange {
+    return { topic: this.topic, partition: this.partition, from, until }
   }
 
   /** Puts a little JSON in the note of this and every later commit. All of a note must fit 4,096 bytes. */

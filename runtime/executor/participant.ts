@@ -15,6 +15,8 @@ export interface Commit {
   ready: boolean
   /** Sends what was written, and waits until it is acknowledged. */
   flush(): Promise<void>
+  /** Aborts half-way through a drain. Calls that have not answered by then are left to the next owner. */
+  giveUp: AbortSignal
   signal: AbortSignal
 }
 
@@ -28,7 +30,9 @@ export interface Participant {
   readonly alignsBatches?: boolean
   /** Whether the end of this batch needs a commit even if no record was processed. */
   readonly wantsCommit?: boolean
-  /** Whether the batch should end now, before its time. */
+  /** Whether the last commit of a drain matters even if no position has moved. */
+  readonly needsLastCommit?: boolean
+  /** Whether there should be a commit now, before the batch ends. */
   readonly overdue?: boolean
   /**
    * One try at getting ready for partitions that were gained, in the background. It is repeated after a Fault, and
@@ -45,6 +49,8 @@ export interface Participant {
    */
   stage?(commit: Commit): Promise<void>
   committed?(commit: Commit): Promise<void>
+  /** The checkpoint now has a copy of the last commit of these partitions. It must not throw. */
+  copied?(partitions: OwnedPartition[]): Promise<void>
   /** The partition is no longer worked on here. */
   dropped?(owned: OwnedPartition): void
   /** The work since the last commit is void. Every partition has been dropped, and is restored if it is still ours. */

@@ -10,11 +10,14 @@ const NEEDS_A_PERSON: ProblemReason[] = [
   'TlsFailed',
   'NotAuthorized',
   'StoreCorrupt',
+  'SinkRefused',
+  'FileInvalid',
   'FormatTooNew',
   'CheckpointInvalid',
   'NoOffsets',
   'ResetRefused',
   'DataLost',
+  'FileInvalid',
 ]
 /** Long enough for a topic or an ACL that was made just before the run to reach every broker. */
 const GRACE = 2000

@@ -21,17 +21,24 @@ export class Preparation {
   }
 
   async run(): Promise<void> {
-    const { job, source, problems, sink, deadLetters, lookups, bell } = this.#parts
+    const { job, source, problems, sink, deadLetters, lookups, dataflow, bell } = this.#parts
     const signal = this.#signal
     // The group is joined even while the sink is missing, so that a job which starts at Latest misses nothing meanwhile.
     await this.#subscribe()
     if (job.spec.run === 'AvailableNow') {
       const bounds = await problems.retry(signal, () => this.#findBounds())
       source.limitTo(bounds)
+      dataflow.eventTime.limitTo(bounds.started)
       this.bounded = new BoundedRun(bounds, this.#parts)
     }
     inBackground(this.#keepFresh())
-    await Promise.all([sink.open(signal), deadLetters?.open(problems, signal), lookups.open(signal)])
+    await Promise.all([
+      sink.open(signal),
+      deadLetters?.open(problems, signal),
+      lookups.open(signal),
+      dataflow.open(signal),
+    ])
+    if (!this.bounded) inBackground(dataflow.eventTime.findIdle(signal))
     this.ready = true
     bell.ring()
   }

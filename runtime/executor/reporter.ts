@@ -32,6 +32,7 @@ export class Reporter {
       phase: this.#phase ?? (this.#parts?.member.hasJoined ? 'Running' : 'Starting'),
       partitions: partitions.map(({ status }) => status),
       halts: partitions.flatMap(({ halt }) => halt ?? []),
+      bytes: this.#parts?.source.bytes,
       work: this.#parts && workOf(this.#parts),
       losses: this.#parts?.dataLoss.losses,
       lastReset: this.#parts?.ledger.keeper.lastReset,

@@ -6,6 +6,7 @@ import { Cluster } from '../kafka/cluster.ts'
 import { openLookups } from '../lookups/open.ts'
 import { openStore } from '../offsets/stores/open.ts'
 import type { CodeSource } from '../pipeline/code-source.ts'
+import type { ContextParts } from '../pipeline/context.ts'
 import type { LoadedCode } from '../pipeline/load.ts'
 import { leaveLastWords } from '../sentinel/last-words.ts'
 import { Sentinel } from '../sentinel/sentinel.ts'
@@ -74,7 +75,10 @@ export async function runExecutor(options: RunOptions): Promise<number> {
   const setting = { job, secrets, directory, cluster: new Cluster(kafka.access), problems: reporter.problems, log }
   const counters = new Counters()
   const lookups = await openLookups({ ...setting, configMaps: options.configMaps })
-  const loaded = await Promise.race([options.code && loadJob(job, options.code, lookups.context), stopped])
+  // Under a name of their own, so that no field of the code's can pose as one of the line's.
+  const write: ContextParts['write'] = (level, message, fields) => log[level]({ source: 'job', fields }, '%s', message)
+  const context = { lookups: lookups.context, counters: counters.user, write }
+  const loaded = await Promise.race([options.code && loadJob(job, options.code, context), stopped])
   const bounded = spec.run === 'AvailableNow'
   if (loaded === 'stopped') return exit(bounded ? EXIT.failed : EXIT.done)
   if (loaded instanceof Fault) {
@@ -105,7 +109,7 @@ export async function runExecutor(options: RunOptions): Promise<number> {
 }
 
 async function identify(
-  { job, code, secrets }: RunOptions,
+  { job, code, secrets, directory }: RunOptions,
   loaded: LoadedCode | undefined,
 ): Promise<Pick<Ingredients, 'codeVersion' | 'namedStore'>> {
   const { spec } = job
@@ -114,6 +118,6 @@ async function identify(
   const timeout = milliseconds(spec.kafka.requestTimeout)
   return {
     codeVersion: codeVersionOf(spec, fromImage ? undefined : loaded?.text),
-    namedStore: await openStore(spec.offsets, { group: groupOf(job), secrets, timeout }),
+    namedStore: await openStore(spec.offsets, { group: groupOf(job), secrets, timeout, directory }),
   }
 }

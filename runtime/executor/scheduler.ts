@@ -1,11 +1,14 @@
+import type { Quota } from '../dataflow/runner.ts'
+import type { FeedEnd } from '../kafka/fetch/feed.ts'
 import { nameOf } from '../kafka/partitions.ts'
 import type { Source } from '../sources/source.ts'
 import type { Move } from './crash-hunt.ts'
+import type { Dataflow } from './dataflow.ts'
 import type { Delivery } from './delivery.ts'
 import { handleFeedEnd, type FeedEndParts } from './feed-ends.ts'
 import type { OwnedPartition } from './owned-partition.ts'
 import type { Pacer } from './pacer.ts'
-import type { Processor } from './processor.ts'
+import type { Subscription } from './subscription.ts'
 
 /** How long records may hold the thread before sockets and signals get their turn. */
 const SLICE = 10
@@ -16,7 +19,9 @@ const MAX_OPEN_BYTES = 16 * 1024 * 1024
 
 export interface SchedulerParts extends FeedEndParts {
   delivery: Delivery
+  dataflow: Dataflow
   source: Source
+  subscription: Subscription
   pacer: Pacer | undefined
 }
 
@@ -29,94 +34,94 @@ export interface Turn {
 export class Scheduler {
   /** Whether the last round left records waiting for an allowance. */
   refused = false
-  readonly #processor: Processor
   readonly #parts: SchedulerParts
   #next = 0
 
-  constructor(processor: Processor, parts: SchedulerParts) {
-    this.#processor = processor
+  constructor(parts: SchedulerParts) {
     this.#parts = parts
   }
 
-  /** Whether calls of the code are under way. */
-  readonly occupied: boolean = false
-
   /** When there may be work again, even if nothing arrives. */
   get wakeAt(): number {
-    return this.#parts.delivery.full ? Infinity : (this.#parts.pacer?.wakeAt ?? Infinity)
+    const { delivery, dataflow, pacer } = this.#parts
+    return delivery.full ? Infinity : Math.min(dataflow.wakeAt, (this.refused ? pacer?.wakeAt : undefined) ?? Infinity)
   }
 
   /** Works for one slice. False if there was nothing to do, or no room for it. */
   async work(partitions: OwnedPartition[], turn: Turn): Promise<boolean> {
+    const { delivery, dataflow } = this.#parts
     const deadline = Date.now() + SLICE
     let worked = false
     this.refused = false
-    for (let visited = 0; visited < partitions.length && !this.#parts.delivery.full; visited++) {
-      this.#next %= partitions.length
-      const owned = partitions[this.#next] as OwnedPartition
-      if (await this.#visit(owned, deadline, turn)) worked = true
-      if (owned.reader && openBytes(partitions) > MAX_OPEN_BYTES) break
-      this.#next++
-      if (worked && Date.now() >= deadline) break
+    for (let visited = 0, at = this.#next; visited < partitions.length && !delivery.full; visited++, at++) {
+      const owned = partitions[at % partitions.length] as OwnedPartition
+      if (!(await this.#visit(owned, deadline, turn))) continue
+      worked = true
+      const staying = owned.reader !== undefined && openBytes(partitions) > MAX_OPEN_BYTES
+      this.#next = (staying ? at : at + 1) % partitions.length
+      if (staying || Date.now() >= deadline) break
     }
-    return worked
+    return (!delivery.full && (await dataflow.advance(turn.signal))) || worked
   }
 
   async #visit(owned: OwnedPartition, deadline: number, turn: Turn): Promise<boolean> {
+    const { source, subscription, log } = this.#parts
     const { feed } = owned
     const batch = feed?.peek()
     if (!feed || (!batch && !feed.end)) return false
-    const end = this.#parts.source.endOf(owned)
-    if (owned.offset >= end && batch) owned.stop()
-    else if (batch) {
-      const { pacer, counters } = this.#parts
-      const allowance = pacer?.allowance(owned, performance.now()) ?? Infinity
-      this.refused ||= allowance < 1
-      if (allowance < 1) return false
-      const before = counters.recordsIn
-      const from = Math.max(owned.offset, batch.baseOffset)
-      const limit = Math.min(end, from + Math.floor(allowance))
-      const move = from < end ? owned.hunt.next(from, feed.lastStableOffset) : ({ kind: 'run', until: end } as const)
-      if (move.kind === 'run') await this.#processor.run(owned, Math.min(move.until, limit), deadline, turn.signal)
-      else await this.#hunt(owned, move, from, limit, turn)
-      pacer?.spend(owned, counters.recordsIn - before)
-    } else if (feed.end) await handleFeedEnd(owned, feed.end, this.#parts, turn.signal)
+    const isSource = subscription.stageOf(owned.topic) === 0
+    const until = isSource ? source.endOf(owned) : Infinity
+    if (!batch) await handleFeedEnd(owned, feed.end as FeedEnd, this.#parts, turn.signal)
+    else if (owned.offset >= until) owned.stop()
+    else {
+      const count = this.#allowance(owned, isSource)
+      if (count < 1) return false
+      const taken = await this.#take(owned, Math.max(owned.offset, batch.baseOffset), { until, count, deadline }, turn)
+      if (isSource) this.#parts.pacer?.spend(owned, taken)
+    }
     if (owned.halt && owned.offset > owned.halt.offset) {
-      this.#parts.log.info(`The halt of ${nameOf(owned)} is over.`)
+      log.info(`The halt of ${nameOf(owned)} is over.`)
       owned.halt = undefined
     }
     return true
   }
 
-  async #hunt(
-    owned: OwnedPartition,
-    move: Exclude<Move, { kind: 'run' }>,
-    from: number,
-    limit: number,
-    turn: Turn,
-  ): Promise<void> {
+  #allowance(owned: OwnedPartition, isSource: boolean): number {
+    const { dataflow, pacer } = this.#parts
+    if (dataflow.runnerOf(owned).full) return 0
+    const count = isSource && pacer ? Math.floor(pacer.allowance(owned, performance.now())) : Infinity
+    this.refused ||= count < 1
+    return count
+  }
+
+  /** Gives the number of records taken. */
+  async #take(owned: OwnedPartition, from: number, quota: Quota, turn: Turn): Promise<number> {
+    const runner = this.#parts.dataflow.runnerOf(owned)
+    const move: Move =
+      from < quota.until ? owned.hunt.next(from, owned.feed?.lastStableOffset ?? -1) : { kind: 'run', until: from }
     if (move.kind === 'convict') {
-      return this.#processor.condemn(
-        owned,
-        from,
-        'the process died, or passed batch.timeout, each time it ran this record',
-      )
+      runner.condemn(owned, from, 'the process died, or passed batch.timeout, each time it ran this record')
+      return 1
     }
+    const until = move.kind === 'rehearsal' ? from : Math.min(move.until, quota.until)
+    if (move.kind === 'run') return runner.run(owned, { ...quota, until }, turn.signal)
+    let taken = 0
     try {
       await turn.commit()
       turn.signal.throwIfAborted()
       const began = Date.now()
-      if (move.kind === 'trial') {
-        await this.#processor.run(owned, Math.min(move.until, limit), began + TRIAL_SLICE, turn.signal)
-      } else {
+      if (move.kind === 'trial')
+        taken = await runner.run(owned, { ...quota, until, deadline: began + TRIAL_SLICE }, turn.signal)
+      else {
         this.#parts.log.warn(`The last executor died at ${nameOf(owned)} offset ${from}. Trying that record once more.`)
-        this.#processor.rehearse(owned, from)
+        await runner.rehearse(owned, from, turn.signal)
       }
       owned.hunt.survived(Date.now() - began)
     } finally {
       owned.hunt.calledOff()
     }
     if (move.kind === 'rehearsal') await turn.commit()
+    return taken
   }
 }
 

@@ -1,8 +1,11 @@
 import { groupOf, type Job } from '../../api/job.ts'
 import type { ClusterSpec } from '../../api/kafka.ts'
+import { bytesOf } from '../../api/reading.ts'
 import type { KafkaSinkSpec } from '../../api/sink.ts'
 import { milliseconds } from '../../api/units.ts'
+import type { FetcherOptions } from '../kafka/fetch/fetcher.ts'
 import type { GroupOptions } from '../kafka/group/membership.ts'
+import { siteOf } from '../kafka/group/placement.ts'
 import type { SharedProducerOptions } from '../kafka/produce/shared-producer.ts'
 import type { Access } from '../kafka/wire/socket.ts'
 import type { Secrets } from '../support/secrets.ts'
@@ -17,6 +20,12 @@ export const groupOptions = (job: Job): GroupOptions => ({
   group: groupOf(job),
   sessionTimeout: milliseconds(job.spec.kafka.sessionTimeout),
   heartbeatInterval: milliseconds(job.spec.kafka.heartbeatInterval),
+  placement: { ...job.spec.source.placement, site: siteOf(process.env) },
+})
+
+export const fetcherOptions = ({ spec: { source } }: Job): FetcherOptions => ({
+  prefetch: bytesOf(source.prefetch),
+  rack: source.placement.strategy === 'PreferBrokers' ? siteOf(process.env).zone : undefined,
 })
 
 export const producerOptions = (sink: KafkaSinkSpec): SharedProducerOptions => ({

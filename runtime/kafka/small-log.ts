@@ -1,3 +1,5 @@
+import { envelopeOf, type RecordView } from '../pipeline/record-view.ts'
+import { Fault } from '../support/fault.ts'
 import { BufferPool } from './buffer-pool.ts'
 import { leaderless, type Broker, type Cluster, type Topic } from './cluster.ts'
 import { fetchRequest } from './fetch/fetch-request.ts'
@@ -10,15 +12,16 @@ import { BrokerError, check, type Attempt } from './wire/errors.ts'
 
 const FETCH_BYTES = 1024 * 1024
 const BATCH_BYTES = 512 * 1024
-const NO_HEADERS = Buffer.of(0)
+/** How long a read waits for a transaction to end before it says so. */
+const PATIENCE = 10_000
 
-export interface TextRecord {
-  key: string
-  value: string | null
+export interface RawRecord {
+  key: string | Buffer
+  value: string | Buffer | null
 }
 
 /**
- * Reads and writes a little text in one partition, with plain requests. It needs no producer id, so it stays out of
+ * Reads and writes one partition of the job's own, with plain requests. It needs no producer id, so it stays out of
  * the job's transactions and does not keep its producer from going idle. A retry can repeat a record.
  */
 export class SmallLog {
@@ -30,32 +33,40 @@ export class SmallLog {
     this.#place = place
   }
 
-  /** The records that one fetch gives from this offset on, and the offset after them. */
-  async read(from: number): Promise<{ records: (TextRecord & { offset: number })[]; next: number }> {
+  /** Visits the committed records from one offset up to another. `between` is called after each fetch. */
+  async scan(
+    from: number,
+    until: number,
+    visit: (record: RecordView) => void,
+    between?: () => Promise<void> | void,
+  ): Promise<void> {
     const attempt = this.#attempt('Read')
-    const { leader, topic } = await this.#locate(attempt)
-    const wanted = {
-      topicId: topic.id,
-      partition: this.#place.partition,
-      leaderEpoch: -1,
-      from: { offset: from, epoch: -1 },
-      maxBytes: FETCH_BYTES,
-    }
-    const response = await this.#cluster.control.send(leader, fetchRequest([wanted], 100, FETCH_BYTES))
-    check(response.errorCode, attempt)
-    const records = []
-    let next = from
-    for (const { errorCode, records: bytes, aborted } of response.partitions) {
-      check(errorCode, attempt)
-      for (const batch of splitBatches(bytes, aborted)) {
-        if (batch.bytes) records.push(...textOf(batch.bytes))
-        next = batch.nextOffset
+    const located = from < until && (await this.#locate(attempt))
+    for (let next = from, movedAt = performance.now(); located && next < until;) {
+      const wanted = {
+        topicId: located.topic.id,
+        partition: this.#place.partition,
+        leaderEpoch: -1,
+        from: { offset: next, epoch: -1 },
+        maxBytes: FETCH_BYTES,
+      }
+      const response = await this.#cluster.control.send(located.leader, fetchRequest([wanted], 100, FETCH_BYTES))
+      check(response.errorCode, attempt)
+      for (const { errorCode, records, aborted } of response.partitions) {
+        check(errorCode, attempt)
+        for (const { bytes, nextOffset } of splitBatches(records, aborted)) {
+          if (bytes) visitBatch(bytes, next, until, visit)
+          ;[next, movedAt] = [nextOffset, performance.now()]
+        }
+      }
+      await between?.()
+      if (performance.now() - movedAt > PATIENCE) {
+        throw new Fault('GroupUnavailable', `A transaction is still open in topic ${this.#place.topic}.`)
       }
     }
-    return { records: records.filter(({ offset }) => offset >= from), next }
   }
 
-  async append(records: TextRecord[]): Promise<void> {
+  async append(records: RawRecord[]): Promise<void> {
     if (records.length === 0) return
     const attempt = this.#attempt('Write')
     const { leader } = await this.#locate(attempt)
@@ -85,30 +96,18 @@ export class SmallLog {
   }
 }
 
-function* textOf(batch: Buffer): Generator<TextRecord & { offset: number }> {
+function visitBatch(batch: Buffer, from: number, until: number, visit: (record: RecordView) => void): void {
   for (const reader = new RecordReader(batch, false); reader.next();) {
-    const { bytes, offset, keyStart, keyLength, valueStart, valueLength } = reader
-    const value = valueLength < 0 ? null : bytes.toString('utf8', valueStart, valueStart + valueLength)
-    yield { offset, key: bytes.toString('utf8', keyStart, keyStart + keyLength), value }
+    if (reader.offset >= from && reader.offset < until) visit(reader)
   }
 }
 
-function* batchesOf(records: TextRecord[]): Generator<Buffer> {
+function* batchesOf(records: RawRecord[]): Generator<Buffer> {
   const pool = new BufferPool()
   let builder: BatchBuilder | undefined
   for (const [index, { key, value }] of records.entries()) {
-    const keySource = Buffer.from(key)
-    const envelope = {
-      timestamp: Date.now(),
-      keySource,
-      keyStart: 0,
-      keyLength: keySource.length,
-      headerSource: NO_HEADERS,
-      headersStart: 0,
-      headersEnd: 1,
-    }
     builder ??= new BatchBuilder(pool, 0)
-    builder.append(envelope, value, value === null ? -1 : Buffer.byteLength(value))
+    builder.append(envelopeOf(Buffer.from(key), Date.now()), value, value === null ? -1 : Buffer.byteLength(value))
     if (builder.size < BATCH_BYTES && index < records.length - 1) continue
     yield builder.seal(0, { producerId: -1n, epoch: -1, sequence: -1, transactional: false })
     builder = undefined

@@ -1,21 +1,10 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
 import { topicName } from '../../api/names.ts'
-import type { JobContext, JobDefinition, StepFunction } from './types.ts'
+import { optionsOf, wholeNumber, windowOptions } from './options.ts'
+import { isKeyed, PASS_THROUGH, type Decoder, type Plan, type Step } from './plan.ts'
+import type { JobContext, JobDefinition } from './types.ts'
 
-export type Decoder = { kind: 'bytes' | 'text' } | { kind: 'json'; schema?: StandardSchemaV1 }
-
-export type UserFunction = StepFunction<unknown, unknown>
-
-export type Step =
-  | { kind: 'map' | 'filter' | 'flatMap' | 'keyBy' | 'withHeaders' | 'route'; fn: UserFunction }
-  | { kind: 'to'; topic: string }
-  | { kind: 'print'; count: number }
-
-/** What a job's code has asked for, as data. */
-export interface Plan {
-  decoder: Decoder
-  steps: Step[]
-}
+type AnyFunction = (...values: unknown[]) => unknown
 
 /** Stands behind `SourceStream` and `Stream`. Job code is not type-checked, so every argument is checked here. */
 class Chain {
@@ -74,6 +63,39 @@ class Chain {
     return this.#then({ kind: 'print', count })
   }
 
+  mapAsync(fn: unknown, options?: unknown): Chain {
+    const { concurrency = 16, speculate = false } = optionsOf('mapAsync', options, 'concurrency', 'speculate')
+    if (typeof speculate !== 'boolean') throw new TypeError('speculate must be true or false')
+    return this.#then({
+      kind: 'mapAsync',
+      fn: callable('mapAsync', fn),
+      concurrency: wholeNumber('concurrency', concurrency, 100_000),
+      speculate,
+    })
+  }
+
+  mapBatch(fn: unknown, options?: unknown): Chain {
+    const { size = 10_000 } = optionsOf('mapBatch', options, 'size')
+    return this.#then({ kind: 'mapBatch', fn: callable('mapBatch', fn), size: wholeNumber('size', size, 100_000) })
+  }
+
+  repartition(): Chain {
+    return this.#then({ kind: 'repartition' })
+  }
+
+  reduceByKey(fn: unknown): Chain {
+    return this.#then({ kind: 'reduceByKey', fn: callable('reduceByKey', fn) })
+  }
+
+  mapWithState(fn: unknown): Chain {
+    return this.#then({ kind: 'mapWithState', fn: callable('mapWithState', fn) })
+  }
+
+  window(options: unknown): { reduce(fn: unknown): Chain } {
+    const shape = windowOptions(options)
+    return { reduce: (fn) => this.#then({ kind: 'window', ...shape, fn: callable('reduce', fn) }) }
+  }
+
   #decode(decoder: Decoder): Chain {
     if (this.decoder || this.steps.length > 0)
       throw new TypeError(`${decoder.kind}() must be the first call on the stream`)
@@ -81,16 +103,17 @@ class Chain {
   }
 
   #then(step: Step): Chain {
+    if (isKeyed(step) && this.steps.some(({ kind }) => kind === 'to' || kind === 'route')) {
+      throw new TypeError(`to() must come after ${step.kind}(), since a shuffle does not carry the topic`)
+    }
     return new Chain(this.decoder, [...this.steps, step])
   }
 }
 
-function callable(call: string, fn: unknown): UserFunction {
+function callable(call: string, fn: unknown): AnyFunction {
   if (typeof fn !== 'function') throw new TypeError(`${call}() takes a function`)
-  return fn as UserFunction
+  return fn as AnyFunction
 }
-
-export const PASS_THROUGH: Plan = { decoder: { kind: 'bytes' }, steps: [] }
 
 /** Runs the function that was given to `defineJob`. */
 export function planOf(definition: unknown, context: JobContext): Plan {
@@ -104,7 +127,3 @@ export function planOf(definition: unknown, context: JobContext): Plan {
   if (!(result instanceof Chain)) throw new TypeError('the function given to defineJob must return a stream')
   return { decoder: result.decoder ?? PASS_THROUGH.decoder, steps: result.steps }
 }
-
-/** The topics that `to` names outright. */
-export const namedOutputs = ({ steps }: Plan): string[] =>
-  steps.flatMap((step) => (step.kind === 'to' ? step.topic : []))

@@ -4,6 +4,6 @@ import type { BuildStream, JobDefinition } from './types.ts'
 export type * from './types.ts'
 
 /** Defines a job. The stream that `build` returns goes to `spec.sink`. Export the result as the module's default. */
-export function defineJob(build: BuildStream): JobDefinition {
+export function defineJob<T>(build: BuildStream<T>): JobDefinition<T> {
   return { weirJob: build }
 }

@@ -33,6 +33,7 @@ export class Outputs {
   }
 
   add(record: FlowingRecord, value: EncodedValue): void {
+    record.encodeKey()
     const valueLength = typeof value === 'string' ? Buffer.byteLength(value) : (value?.length ?? -1)
     const tail = tailSize(record, valueLength)
     this.#bytes += tail + OUTPUT_OVERHEAD

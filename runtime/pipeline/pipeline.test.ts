@@ -2,18 +2,41 @@ import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import * as z from 'zod'
 import { buildBatch } from '../../test/support/batches.ts'
+import { sourceEntry } from '../dataflow/entries.ts'
+import { EncodingOutlet } from '../dataflow/leg.ts'
 import { RecordReader } from '../kafka/records/record-reader.ts'
 import { planOf } from './chain.ts'
+import { encoderFor } from './codecs.ts'
+import { contextOf } from './context.ts'
 import { defineJob, type BuildStream, type StreamRecord } from './index.ts'
-import { Pipeline } from './pipeline.ts'
+import type { Output, Outputs } from './outputs.ts'
+import type { PlainStep } from './plan.ts'
+import { linkAll, printerTo } from './steps.ts'
 import { decodeJson, encodeJson } from './values.ts'
 
+/** Runs the steps as the executor's loop does, on records that lie in a real batch. */
 function run(build: BuildStream, values: (string | Buffer | null)[], sinkTakesTombstones = true) {
   const printed: string[] = []
-  const pipeline = new Pipeline(planOf(defineJob(build), { params: {} }), {
-    sinkTakesTombstones,
-    printLine: (line) => printed.push(line),
+  const plan = planOf(defineJob(build), contextOf({ lookups: {}, counters: new Map(), write: () => {} }))
+  const outputs: Output[] = []
+  const write = (written: Outputs) => {
+    for (let index = 0; index < written.count; index++) outputs.push(written.at(index))
+    return true
+  }
+  const outlet = new EncodingOutlet({ full: false, write, prepare: async () => {} }, encoderFor(plan), {
+    recordsOut: 0,
   })
+  let skippedTombstones = 0
+  const steps = linkAll(
+    plan.steps as PlainStep[],
+    outlet.add,
+    printerTo((line) => printed.push(line)),
+  )
+  const start = sourceEntry(
+    plan,
+    sinkTakesTombstones,
+    () => skippedTombstones++,
+  )(steps, (record) => outlet.addTombstone(record))
   const headers = [{ name: 'h', value: Buffer.from('1') }]
   const batch = buildBatch(
     values.map((value) => ({
@@ -23,13 +46,13 @@ function run(build: BuildStream, values: (string | Buffer | null)[], sinkTakesTo
       timestamp: 5,
     })),
   )
-  const outputs = []
   for (const reader = new RecordReader(batch, true); reader.next();) {
-    pipeline.run({ topic: 'in', partition: 2 }, reader)
-    for (let index = 0; index < pipeline.outputs.count; index++) outputs.push(pipeline.outputs.at(index))
+    outlet.clear()
+    start({ topic: 'in', partition: 2 }, reader)
+    outlet.write(reader, 0)
   }
   batch.fill(0)
-  return { outputs, values: outputs.map(({ value }) => value && String(value)), printed, pipeline }
+  return { outputs, values: outputs.map(({ value }) => value && String(value)), printed, skippedTombstones }
 }
 
 describe('output values', () => {
@@ -197,10 +220,11 @@ describe('a tombstone', () => {
 
   test.for<[string, BuildStream, boolean]>([
     ['keyBy', (stream) => stream.text().keyBy(String), true],
+    ['a shuffle', (stream) => stream.text().repartition(), true],
     ['to(fn)', (stream) => stream.text().to(String), true],
     ['a sink other than Kafka', (stream) => stream.text(), false],
   ])('is skipped and counted with %s', ([, build, takesTombstones]) => {
-    expect(run(build, [null], takesTombstones)).toMatchObject({ outputs: [], pipeline: { skippedTombstones: 1 } })
+    expect(run(build, [null], takesTombstones)).toMatchObject({ outputs: [], skippedTombstones: 1 })
   })
 
   test('is seen after bytes()', () => {

@@ -27,6 +27,8 @@ export class FlowingRecord implements StreamRecord, Envelope {
   headersEnd: number
   /** Set by `to`. */
   target: string | undefined = undefined
+  /** A key from `keyBy` that is not bytes yet. Most never need to be, if they go to a reducer. */
+  keyText: string | undefined = undefined
   readonly place: FilePlace | undefined
 
   constructor(origin: TopicPartition, parts: Parts) {
@@ -51,10 +53,12 @@ export class FlowingRecord implements StreamRecord, Envelope {
   }
 
   get key(): string | null {
+    if (this.keyText !== undefined) return this.keyText
     return this.keyLength < 0 ? null : decodeText(this.keySource, this.keyStart, this.keyStart + this.keyLength, 'key')
   }
 
   get keyBytes(): Buffer | null {
+    if (this.keyText !== undefined) return Buffer.from(this.keyText)
     return this.keyLength < 0
       ? null
       : Buffer.from(this.keySource.subarray(this.keyStart, this.keyStart + this.keyLength))
@@ -65,12 +69,18 @@ export class FlowingRecord implements StreamRecord, Envelope {
   }
 
   withKey(key: unknown): FlowingRecord {
-    const bytes = toBytes(typeof key === 'number' || typeof key === 'bigint' ? String(key) : key, 'key')
+    const given = typeof key === 'number' || typeof key === 'bigint' ? String(key) : key
     const record = this.#copy()
-    if (bytes) record.keySource = bytes
-    record.keyStart = 0
-    record.keyLength = bytes?.length ?? -1
+    record.keyText = typeof given === 'string' ? wellFormed(given, 'key') : undefined
+    if (record.keyText === undefined) record.#setKey(toBytes(given, 'key'))
     return record
+  }
+
+  /** Must come before the record is written. */
+  encodeKey(): void {
+    if (this.keyText === undefined) return
+    this.#setKey(Buffer.from(this.keyText))
+    this.keyText = undefined
   }
 
   withHeaders(headers: unknown): FlowingRecord {
@@ -106,6 +116,12 @@ export class FlowingRecord implements StreamRecord, Envelope {
     return this.toJSON()
   }
 
+  #setKey(bytes: Buffer | null): void {
+    if (bytes) this.keySource = bytes
+    this.keyStart = 0
+    this.keyLength = bytes?.length ?? -1
+  }
+
   #copy(): FlowingRecord {
     const { offset, timestamp, keyStart, keyLength, headersStart } = this
     const parts = {
@@ -121,6 +137,7 @@ export class FlowingRecord implements StreamRecord, Envelope {
     const record = new FlowingRecord(this, parts)
     record.headerSource = this.headerSource
     record.target = this.target
+    record.keyText = this.keyText
     return record
   }
 }

@@ -1,5 +1,6 @@
-import type { Step, UserFunction } from './chain.ts'
+import type { PlainStep, UserFunction } from './plan.ts'
 import type { FlowingRecord } from './record.ts'
+import { encodeValue } from './values.ts'
 
 /** Takes a value through the rest of the chain. */
 export type Continuation = (value: unknown, record: FlowingRecord) => void
@@ -10,12 +11,17 @@ export interface Printer {
   print(value: unknown): void
 }
 
+export const printerTo = (printLine: (line: string) => void): Printer => ({
+  batch: 0,
+  print: (value) => printLine(String(value === undefined ? value : encodeValue(value))),
+})
+
 /** A step gave a promise. Why that promise is rejected, if it is, says more than this does. */
 export class PromiseReturned extends TypeError {
   rejection: { reason: unknown } | undefined
 
   constructor(call: string, promise: Promise<unknown>) {
-    super(`${call} gave a promise, and must give its result at once`)
+    super(`${call} gave a promise, and must give its result at once; mapAsync() can wait for one`)
     promise.catch((reason: unknown) => (this.rejection = { reason }))
   }
 }
@@ -26,7 +32,10 @@ export function settled<T>(result: T | Promise<unknown>, call: string): T {
 }
 
 /** Each step is a closure that calls the next, so a record passes the whole chain with no list or promise between. */
-export function link(step: Step, next: Continuation, printer: Printer): Continuation {
+export const linkAll = (steps: PlainStep[], end: Continuation, printer: Printer): Continuation =>
+  steps.reduceRight((next, step) => link(step, next, printer), end)
+
+function link(step: PlainStep, next: Continuation, printer: Printer): Continuation {
   if (step.kind === 'to') return (value, record) => next(value, record.withTarget(step.topic))
   if (step.kind === 'print') return printing(step.count, next, printer)
   const { fn } = step
@@ -48,14 +57,18 @@ export function link(step: Step, next: Continuation, printer: Printer): Continua
   }
 }
 
+/** Strings and bytes can be iterated too, but one output for each character is never what was meant. */
+export const isIterable = (value: unknown): value is Iterable<unknown> =>
+  Array.isArray(value) ||
+  (typeof value === 'object' && value !== null && Symbol.iterator in value && !ArrayBuffer.isView(value))
+
 function flattening(fn: UserFunction, next: Continuation): Continuation {
   return (value, record) => {
     const items = settled(fn(value, record), 'flatMap()')
-    // Strings and bytes can be iterated too, but one output for each character is never what was meant.
-    if (typeof items !== 'object' || items === null || !(Symbol.iterator in items) || ArrayBuffer.isView(items)) {
+    if (!isIterable(items)) {
       throw new TypeError('the function given to flatMap() must return an array or another iterable')
     }
-    for (const item of items as Iterable<unknown>) next(settled(item, 'flatMap()'), record)
+    for (const item of items) next(settled(item, 'flatMap()'), record)
   }
 }
 

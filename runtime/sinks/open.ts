@@ -21,8 +21,9 @@ export interface SinkSurroundings extends Surroundings {
 /** `away` is the producer for another cluster, if the sink is there. */
 export async function openSink(around: SinkSurroundings): Promise<{ sink: Sink; away?: SharedProducer }> {
   const { job, secrets, cluster, home, reads, problems, changed } = around
-  const { kafka: target, files } = job.spec.sink
+  const { kafka: target, files, redis } = job.spec.sink
   if (files) return { sink: new (await import('./files/file-sink.ts')).FileSink(files, around) }
+  if (redis) return { sink: new (await import('./redis/redis-sink.ts')).RedisSink(redis, around) }
   if (!target) return { sink: new ConsoleSink(process.stdout, changed) }
   const away =
     target.cluster &&

@@ -1,5 +1,6 @@
 import type { Participant } from '../executor/participant.ts'
 import type { RecordReader } from '../kafka/records/record-reader.ts'
+import type { StoredPosition } from '../offsets/store.ts'
 import type { Outputs } from '../pipeline/outputs.ts'
 
 /** Where results go. Writes only buffer; nothing counts as written before `flush` has resolved. */
@@ -19,4 +20,6 @@ export interface Sink extends Participant {
   /** Sends on what was written, after each run of records. */
   dispatch(): void
   flush(signal: AbortSignal): Promise<void>
+  /** For a sink that keeps offsets itself: stores the batch and these positions in one step, or throws `Redo`. */
+  commitWith?(positions: StoredPosition[], signal: AbortSignal): Promise<void>
 }

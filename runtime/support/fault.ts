@@ -27,6 +27,16 @@ export class Redo extends Error {
   }
 }
 
+/** Thrown in the middle of a record that is not to blame. Its partition halts, whatever the error policy. */
+export class Standstill extends Error {
+  readonly problem: Problem
+
+  constructor(problem: Problem) {
+    super(problem.message)
+    this.problem = problem
+  }
+}
+
 const MAX_MESSAGE_LENGTH = 1000
 
 /** One bounded line about whatever was thrown, which in users' code need not be an Error. */

@@ -87,6 +87,10 @@ export class Producer {
   batchFor(destination: Destination, key: Buffer, keyStart: number, keyLength: number, tail: number): BatchBuilder {
     const { partitions } = destination
     const partition = keyLength < 0 ? destination.nextTurn() : partitionFor(key, keyStart, keyLength, partitions)
+    return this.batchIn(destination, partition, tail)
+  }
+
+  batchIn(destination: Destination, partition: number, tail: number): BatchBuilder {
     const queue = this.#queues.get(destination)?.[partition] ?? this.#addQueue(destination, partition)
     this.#buffered += tail + RECORD_OVERHEAD
     return queue.batchFor(tail, tail + RECORD_OVERHEAD)

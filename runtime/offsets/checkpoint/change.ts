@@ -1,5 +1,6 @@
 import type { Reset } from '../../../api/executor.ts'
 import type { JobSpec } from '../../../api/spec.ts'
+import { signaturesOf } from '../../shuffle/succession.ts'
 import { unpackMarks, type Checkpoint, type Identity } from './format.ts'
 import type { Target } from './places.ts'
 
@@ -9,6 +10,7 @@ export interface Change {
   target?: Target
   /** Left out for a change of store, which is no reset. */
   reset?: Pick<Reset, 'reason' | 'id' | 'message'>
+  /** As far as the code decides that. A move back can drop state too. */
   keepsState: boolean
 }
 
@@ -16,24 +18,40 @@ const describe = ({ at, timestamp }: Target): string =>
   at === 'Timestamp' ? `the time ${timestamp ?? ''}` : at === 'Offsets' ? 'the given offsets' : at
 
 /** Nothing, if the checkpoint already stands for this code, this store and this reset id. */
-export function changeFor(checkpoint: Checkpoint, identity: Identity, { code, offsets }: JobSpec): Change | undefined {
-  const request = offsets.reset && !checkpoint.resetIds.includes(offsets.reset.id) ? offsets.reset : undefined
-  const { state = 'Reset', offsets: onChange = 'Keep' } = code?.onChange ?? {}
-  const codeChanged = checkpoint.codeVersion !== identity.codeVersion
-  const keepsState = !codeChanged || state === 'Keep'
-  const versions = `The code has changed from version ${checkpoint.codeVersion} to ${identity.codeVersion}.`
-  if (request) {
+export function changeFor(
+  checkpoint: Checkpoint,
+  identity: Identity,
+  { code, offsets }: JobSpec,
+  shuffles: { signature: string }[] = [],
+): Change | undefined {
+  const { reset } = offsets
+  const ofCode = codeChange(checkpoint, identity, code)
+  const { keepsState = true } = ofCode ?? {}
+  if (reset && !checkpoint.resetIds.includes(reset.id)) {
     const target = {
-      ...request,
+      ...reset,
       field: 'offsets.reset',
       previous: checkpoint.previous && unpackMarks(checkpoint.previous),
     }
-    const message = `Reset ${JSON.stringify(request.id)} has moved the job to ${describe(target)}.${codeChanged ? ` ${versions}` : ''}`
-    return { target, keepsState, reset: { reason: 'Requested', id: request.id, message } }
+    const message = `Reset ${JSON.stringify(reset.id)} has moved the job to ${describe(target)}.${ofCode ? ` ${versions(checkpoint, identity)}` : ''}`
+    return { target, keepsState, reset: { reason: 'Requested', id: reset.id, message } }
   }
-  if (!codeChanged) return checkpoint.store === identity.store ? undefined : { keepsState }
-  const target = onChange === 'Keep' ? undefined : { at: onChange, field: 'code.onChange.offsets' }
-  const message = `${versions} Offsets were ${target ? `moved to ${onChange}` : 'kept'}, and state was ${keepsState ? 'kept' : 'dropped'}.`
+  if (ofCode) return ofCode
+  if (signaturesOf(shuffles) !== signaturesOf(checkpoint.shuffles)) {
+    return { keepsState, reset: { reason: 'CodeChanged', message: 'The keyed steps of the code have changed.' } }
+  }
+  return checkpoint.store === identity.store ? undefined : { keepsState }
+}
+
+const versions = (from: Identity, to: Identity): string =>
+  `The code has changed from version ${from.codeVersion} to ${to.codeVersion}.`
+
+function codeChange(from: Identity, to: Identity, code: JobSpec['code']): Change | undefined {
+  if (from.codeVersion === to.codeVersion) return undefined
+  const { state = 'Reset', offsets = 'Keep' } = code?.onChange ?? {}
+  const keepsState = state === 'Keep'
+  const target = offsets === 'Keep' ? undefined : { at: offsets, field: 'code.onChange.offsets' }
+  const message = `${versions(from, to)} Offsets were ${target ? `moved to ${offsets}` : 'kept'}, and state was ${keepsState ? 'kept' : 'dropped'}.`
   return { target, keepsState, reset: { reason: 'CodeChanged', message } }
 }
 

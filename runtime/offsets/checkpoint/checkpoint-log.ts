@@ -2,8 +2,7 @@ import type { Cluster } from '../../kafka/cluster.ts'
 import { EARLIEST, LATEST, listOffsets } from '../../kafka/list-offsets.ts'
 import { keyOf, type TopicPartition } from '../../kafka/partitions.ts'
 import { SmallLog } from '../../kafka/small-log.ts'
-import { ensureTopic, topicSettings } from '../../kafka/topic-admin.ts'
-import { Fault } from '../../support/fault.ts'
+import { ensureOwnTopic } from '../../kafka/topic-admin.ts'
 import {
   formatRecord,
   parseRecord,
@@ -16,7 +15,7 @@ import {
 } from './format.ts'
 
 /** Only closed segments are compacted, so small ones keep the topic quick to read. */
-const SETTINGS = { 'cleanup.policy': 'compact', 'segment.bytes': String(4 * 1024 * 1024) }
+const SETTINGS = { required: { 'cleanup.policy': 'compact' }, preferred: { 'segment.bytes': String(4 * 1024 * 1024) } }
 /** A reader that has been away for longer may have missed a tombstone, and starts again. */
 const MAX_ABSENCE = 3_600_000
 
@@ -44,15 +43,7 @@ export class CheckpointLog {
 
   /** Creates the topic, or checks one that was made by hand. */
   async ensure(): Promise<void> {
-    const { topic } = this.#place
-    await ensureTopic(this.#cluster, topic, 1, SETTINGS)
-    const policy = (await topicSettings(this.#cluster, topic, ['cleanup.policy'])).get('cleanup.policy') ?? 'compact'
-    if (policy !== 'compact') {
-      throw new Fault(
-        'CheckpointInvalid',
-        `Topic ${topic} must have cleanup.policy=compact, or the job's checkpoint would age out.`,
-      )
-    }
+    await ensureOwnTopic(this.#cluster, this.#place.topic, 1, SETTINGS)
   }
 
   /** Reads to the end. Nothing means that the job has never run. */
@@ -65,17 +56,14 @@ export class CheckpointLog {
       topicId === this.#read.topicId && performance.now() - this.#read.at < MAX_ABSENCE && this.#read.next <= end
     // On copies, since another call may be under way.
     const entries = new Map(resumes ? this.#entries : [])
-    let next = resumes ? this.#read.next : await offsetAt(EARLIEST)
-    while (next < end) {
-      const fetched = await this.#log.read(next)
-      for (const { key, value, offset } of fetched.records) {
-        if (value === null) entries.delete(key)
-        else entries.set(key, { value, offset })
-      }
-      next = fetched.next
-    }
+    const next = resumes ? this.#read.next : await offsetAt(EARLIEST)
+    await this.#log.scan(next, end, ({ bytes, offset, keyStart, keyLength, valueStart, valueLength }) => {
+      const key = bytes.toString('utf8', keyStart, keyStart + keyLength)
+      if (valueLength < 0) entries.delete(key)
+      else entries.set(key, { value: bytes.toString('utf8', valueStart, valueStart + valueLength), offset })
+    })
     this.#entries = entries
-    this.#read = { topicId, next, at: performance.now() }
+    this.#read = { topicId, next: end, at: performance.now() }
     return standingOf([...this.#records().values()])
   }
 

@@ -12,6 +12,14 @@ const places = z.array(z.object({ topic: z.string(), topicId: z.string(), offset
 
 const identity = z.object({ codeVersion: z.string(), store: z.string() })
 
+/** The checkpoint's format also stands for that of the records in these topics. */
+const shuffle = z.object({
+  signature: z.string(),
+  /** How many of the topic's partitions are used. */
+  partitions: count,
+  state: z.object({ topic: z.string(), topicId: z.string() }).optional(),
+})
+
 const checkpoint = identity.extend({
   kind: z.literal('checkpoint'),
   number: count,
@@ -24,6 +32,11 @@ const checkpoint = identity.extend({
   /** Who ran under the checkpoint before. */
   replaced: identity.optional(),
   keepsState: z.boolean(),
+  /** One for each keyed step. */
+  shuffles: z.array(shuffle).optional(),
+  /** As the last reset found them, and how many of their records it handed to the new code unread. */
+  previousShuffles: z.array(shuffle).optional(),
+  handedOver: count.optional(),
   lastReset: z
     .object({
       checkpoint: count,
@@ -51,6 +64,7 @@ const copy = z.object({
 /** What the executors of one bounded run work up to. */
 const run = z.object({ kind: z.literal('run'), id: z.string(), started: count, ends: z.record(z.string(), count) })
 
+export type StoredShuffle = z.output<typeof shuffle>
 export type RunRecord = z.output<typeof run>
 export type Identity = z.output<typeof identity>
 export type Checkpoint = z.output<typeof checkpoint>

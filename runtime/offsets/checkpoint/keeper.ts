@@ -1,14 +1,16 @@
 import type { Reset } from '../../../api/executor.ts'
-import { Fault } from '../../support/fault.ts'
+import type { TopicPartition } from '../../kafka/partitions.ts'
+import { deleteOldState } from '../../shuffle/succession.ts'
+import { Fault, messageOf } from '../../support/fault.ts'
 import type { Log } from '../../support/log.ts'
 import { changeFor, wasJustReplaced } from './change.ts'
 import type { CheckpointLog, Standing } from './checkpoint-log.ts'
-import type { Checkpoint } from './format.ts'
+import type { Checkpoint, StoredShuffle } from './format.ts'
 import { firstCheckpoint, nextCheckpoint, type Circumstances } from './succession.ts'
 
 export interface KeeperParts extends Omit<Circumstances, 'partitions'> {
   checkpoints: CheckpointLog
-  subscription: Pick<Circumstances, 'partitions'> & { fault: Fault | undefined }
+  subscription: { stages: TopicPartition[][]; fault: Fault | undefined }
   /** When this executor was given its job, in milliseconds since the epoch. */
   deployedAt: number
   /** Throws unless this executor is still in the group. */
@@ -24,6 +26,8 @@ const waiting = (message: string): Fault => new Fault('GroupUnavailable', messag
  */
 export class CheckpointKeeper {
   #current: Checkpoint | undefined
+  /** A rebalance starts another try while the last may still be copying state. */
+  #advancing: Promise<void> | undefined
   readonly #parts: KeeperParts
 
   constructor(parts: KeeperParts) {
@@ -35,28 +39,45 @@ export class CheckpointKeeper {
     return this.#current?.number ?? 0
   }
 
+  get shuffles(): StoredShuffle[] {
+    return this.#current?.shuffles ?? []
+  }
+
   get lastReset(): Reset | undefined {
     return this.#current?.lastReset
   }
 
   /** One try. The leader makes the change that is due, and the others fail until it has. */
   async settle(isLeader: boolean): Promise<Standing> {
-    const { checkpoints, identity, spec } = this.#parts
+    const { checkpoints, identity, spec, shuffling } = this.#parts
     await checkpoints.ensure()
     let standing = await checkpoints.refresh()
-    const isDue = (): boolean => !standing || changeFor(standing.checkpoint, identity, spec) !== undefined
+    const isDue = (): boolean =>
+      !standing || changeFor(standing.checkpoint, identity, spec, shuffling.shuffles) !== undefined
     if (isLeader && isDue()) {
-      await this.#advance(standing)
+      await (this.#advancing ??= this.#advance().finally(() => (this.#advancing = undefined)))
+      const before = standing
       standing = await checkpoints.refresh()
+      if (before && standing) await this.#tidy(before.checkpoint, standing.checkpoint)
     }
     if (!standing || isDue()) throw waiting("Waiting for the group's leader to write the job's checkpoint.")
     if (standing.checkpoint.number > this.number) this.#current = standing.checkpoint
     return standing
   }
 
-  async #advance(standing: Standing | undefined): Promise<void> {
-    const { checkpoints, subscription, identity, spec, deployedAt, log } = this.#parts
-    const change = standing && changeFor(standing.checkpoint, identity, spec)
+  async #tidy(before: Checkpoint, now: Checkpoint): Promise<void> {
+    if (!before.previousShuffles?.some(({ state }) => state)) return
+    await deleteOldState(this.#parts.shuffling, now).catch((error: unknown) => {
+      this.#parts.log.warn(`Old state topics are left in place. ${messageOf(error)}`)
+    })
+  }
+
+  async #advance(): Promise<void> {
+    const { checkpoints, subscription, identity, spec, shuffling, deployedAt, log } = this.#parts
+    // Again, since a try that has just ended may have written it.
+    const standing = await checkpoints.refresh()
+    const change = standing && changeFor(standing.checkpoint, identity, spec, shuffling.shuffles)
+    if (standing && !change) return
     if (standing && wasJustReplaced(standing.checkpoint, identity, deployedAt, Date.now())) {
       throw waiting(
         `Code version ${identity.codeVersion} has just been replaced, so this executor waits to be removed.`,
@@ -65,12 +86,12 @@ export class CheckpointKeeper {
     // A topic that does not exist yet has nothing to skip. One that cannot be seen, or is to be moved, must be waited for.
     const { fault } = subscription
     if (fault && (fault.reason !== 'TopicMissing' || change?.target)) throw fault
-    const circumstances = { ...this.#parts, partitions: subscription.partitions }
+    const circumstances = { ...this.#parts, partitions: subscription.stages[0] ?? [] }
     const next = await (change ? nextCheckpoint(standing, change, circumstances) : firstCheckpoint(circumstances))
     await this.#parts.confirm()
     await checkpoints.begin(next)
     const message = change
-      ? (change.reset?.message ?? 'The position has been carried over to the new offset store.')
+      ? ((change.reset && next.lastReset?.message) ?? 'The position has been carried over to the new offset store.')
       : 'The job starts for the first time.'
     log.info({ checkpoint: next.number }, message)
   }

@@ -1,6 +1,7 @@
 import type { JobSpec } from '../../../api/spec.ts'
 import type { Cluster } from '../../kafka/cluster.ts'
 import { keyOf, nameOf, type TopicPartition } from '../../kafka/partitions.ts'
+import { freshShuffles, inherit, type Inheritance, type ShuffleSetting } from '../../shuffle/succession.ts'
 import { Fault } from '../../support/fault.ts'
 import { survey, type Finding, type Stores } from '../survey.ts'
 import type { Change } from './change.ts'
@@ -13,7 +14,8 @@ export interface Circumstances {
   stores: Stores
   spec: JobSpec
   identity: Identity
-  /** All that the job reads now. */
+  shuffling: ShuffleSetting
+  /** All of its source that the job reads now. */
   partitions: TopicPartition[]
 }
 
@@ -37,6 +39,7 @@ export async function firstCheckpoint({
   stores,
   spec,
   identity,
+  shuffling,
   partitions,
 }: Circumstances): Promise<Checkpoint> {
   const findings = await survey(partitions, undefined, stores, spec)
@@ -44,15 +47,17 @@ export async function firstCheckpoint({
   const field = 'source.start'
   const chosen = found.length > 0 ? found : await resolveTarget(cluster, partitions, { ...spec.source.start, field })
   const rest = await resolveTarget(cluster, partitions, { at: 'Earliest', field })
+  // Above any that the stores still hold, in case the checkpoint topic was deleted and they were not.
+  const number = findings.reduce((highest, { checkpoint }) => Math.max(highest, checkpoint), 0) + 1
   return {
     kind: 'checkpoint',
-    // Above any that the stores still hold, in case the checkpoint topic was deleted and they were not.
-    number: findings.reduce((highest, { checkpoint }) => Math.max(highest, checkpoint), 0) + 1,
+    number,
     time: Date.now(),
     ...identity,
     resetIds: spec.offsets.reset ? [spec.offsets.reset.id] : [],
     start: packMarks(overlay(rest, chosen)),
     keepsState: false,
+    shuffles: await freshShuffles(shuffling, number),
   }
 }
 
@@ -62,30 +67,79 @@ export async function nextCheckpoint(
   change: Change,
   circumstances: Circumstances,
 ): Promise<Checkpoint> {
-  const { cluster, stores, spec, identity, partitions } = circumstances
+  const { cluster, identity, partitions } = circumstances
   const { checkpoint: before } = standing
-  const findings = await survey(partitions, standing, stores, spec)
   const moved = change.target ? await resolveTarget(cluster, partitions, change.target) : []
-  const movedKeys = new Set(moved.map(keyOf))
-  for (const finding of findings) {
-    if (finding.resolution.from === 'doubt' && !movedKeys.has(keyOf(finding)))
-      throw offsetsGone(finding, finding.resolution.offset)
-  }
-  const now = marksOf(findings, cluster)
+  const now = await positionsOf(partitions, new Set(moved.map(keyOf)), standing, circumstances)
+  const { keepsState, inheritance } = await turnOver(standing, change, goesBack(now, moved), circumstances)
   const [number, time] = [before.number + 1, Date.now()]
-  const { reset } = change
-  return {
-    kind: 'checkpoint',
+  const next: Checkpoint = {
+    ...before,
     number,
     time,
     ...identity,
-    resetIds: reset?.id === undefined ? before.resetIds : [...before.resetIds, reset.id],
-    start: packMarks(overlay(await setAside(standing, circumstances), now, moved)),
-    previous: reset ? packMarks(now) : before.previous,
+    start: packMarks(overlay(await setAside(standing, circumstances), now, moved, inheritance.marks)),
     replaced: { codeVersion: before.codeVersion, store: before.store },
-    keepsState: change.keepsState,
-    lastReset: reset ? { ...reset, checkpoint: number, time: new Date(time).toISOString() } : before.lastReset,
+    keepsState,
   }
+  const { reset } = change
+  if (!reset) return next
+  const message = [reset.message, ...inheritance.remarks].join(' ')
+  return {
+    ...next,
+    resetIds: reset.id === undefined ? before.resetIds : [...before.resetIds, reset.id],
+    previous: packMarks(now),
+    shuffles: inheritance.shuffles,
+    previousShuffles: before.shuffles,
+    handedOver: inheritance.unread,
+    lastReset: { ...reset, message, checkpoint: number, time: new Date(time).toISOString() },
+  }
+}
+
+/** Throws if one is in doubt, unless it is about to be moved anyway. */
+async function positionsOf(
+  partitions: TopicPartition[],
+  moved: Set<string>,
+  standing: Standing,
+  { cluster, stores, spec }: Circumstances,
+): Promise<Mark[]> {
+  const findings = await survey(partitions, standing, stores, spec)
+  for (const finding of findings) {
+    const { resolution } = finding
+    if (resolution.from === 'doubt' && !moved.has(keyOf(finding))) throw offsetsGone(finding, resolution.offset)
+  }
+  return marksOf(findings, cluster)
+}
+
+function goesBack(now: Mark[], moved: Mark[]): boolean {
+  const offsets = new Map(now.map((mark) => [keyOf(mark), mark.offset]))
+  return moved.some((mark) => mark.offset < (offsets.get(keyOf(mark)) ?? 0))
+}
+
+async function turnOver(
+  standing: Standing,
+  { reset, target, keepsState: codeKeeps }: Change,
+  rewinds: boolean,
+  circumstances: Circumstances,
+): Promise<{ keepsState: boolean; inheritance: Inheritance }> {
+  const { shuffling, spec } = circumstances
+  const requested = reset?.reason === 'Requested'
+  // Records that are read again would be counted twice.
+  const keepsState = codeKeeps && !(rewinds && spec.code?.onChange.state !== 'Keep')
+  const state = target?.at === 'PreviousCheckpoint' ? 'Previous' : keepsState ? 'Keep' : 'Reset'
+  const inheritance = await inherit(shuffling, {
+    before: standing.checkpoint,
+    state: reset ? state : 'Same',
+    rewinds,
+    requested,
+    // A request is the way out of doubt. The copy is then the best that is known.
+    positionsOf: (partitions) =>
+      positionsOf(partitions, new Set(requested ? partitions.map(keyOf) : []), standing, circumstances),
+  })
+  if (requested && inheritance.shuffles.some((each) => each.state)) {
+    inheritance.remarks.unshift(`State was ${{ Previous: 'taken back too', Keep: 'kept', Reset: 'dropped' }[state]}.`)
+  }
+  return { keepsState, inheritance }
 }
 
 /** The positions of topics that the job has stopped reading, so that they resume if it reads them again. */

@@ -15,7 +15,6 @@ const PARTITIONS = 32
 /** Only closed segments are compacted, and a new owner reads all that is left. */
 const SETTINGS = { 'cleanup.policy': 'compact', 'segment.bytes': String(8 * 1024 * 1024) }
 const NO_HEADERS = { headerSource: Buffer.of(0), headersStart: 0, headersEnd: 1 }
-const EMPTY_FETCHES = 20
 
 /** The partition that a file belongs to, which is also where the producer puts a record with its path as the key. */
 export function partitionOfFile(path: string): number {
@@ -77,17 +76,11 @@ export class ProgressTopic {
     const log = new SmallLog(this.#cluster, { topic, partition })
     const place = nameOf({ topic, partition })
     const latest = new Map<string, string>()
-    for (let offset = 0, empty = 0; offset < end;) {
-      const { records, next } = await log.read(offset)
-      for (const { key, value } of records) {
-        if (value === null) latest.delete(key)
-        else latest.set(key, value)
-      }
-      if (next === offset && ++empty > EMPTY_FETCHES) {
-        throw new Fault('GroupUnavailable', `Waiting for a transaction in ${place} to end.`, { transient: true })
-      }
-      offset = next
-    }
+    await log.scan(0, end, ({ bytes, keyStart, keyLength, valueStart, valueLength }) => {
+      const key = bytes.toString('utf8', keyStart, keyStart + keyLength)
+      if (valueLength < 0) latest.delete(key)
+      else latest.set(key, bytes.toString('utf8', valueStart, valueStart + valueLength))
+    })
     return new Map(
       latest.entries().map(([path, text]) => [path, parseProgress(text, `The record ${path} in ${place}`)]),
     )

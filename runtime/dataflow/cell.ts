@@ -1,0 +1,37 @@
+import type { FlowingRecord } from '../pipeline/record.ts'
+import type { EventClock } from '../state/event-clock.ts'
+import type { StateTable } from '../state/state-table.ts'
+import type { Entry, Leg } from './leg.ts'
+import type { Strand } from './strand.ts'
+
+/** What an executor holds for one partition of a shuffle. */
+export interface Cell {
+  owner: Strand
+  table: StateTable
+  clock: EventClock
+}
+
+/** A result that a keyed step has held back, with its value packed. */
+export interface Result {
+  key: Buffer
+  value: string | Buffer
+  timestamp: number
+}
+
+export interface Results {
+  count: number
+  at(index: number): Result
+  /** The first so many are done. The others must not be lost. */
+  settle(done: number): void
+}
+
+/** What a keyed step does with the records of its shuffle. */
+export interface Head extends Pick<Leg, 'takeUndo'> {
+  entry: Entry
+  /** Set if `entry` keeps its records, and values go on from here at a commit instead. */
+  results?: (cell: Cell) => Results
+  /** Makes the value that the next step gets of a result. */
+  present?: (value: unknown, record: FlowingRecord) => unknown
+  /** Whether it holds so much that the commit should not wait. */
+  readonly overdue?: boolean
+}

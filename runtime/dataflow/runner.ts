@@ -1,0 +1,101 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { ErrorPolicy } from '../executor/error-policy.ts'
+import { inMiB, MAX_RECORD_BYTES } from '../kafka/limits.ts'
+import { nameOf } from '../kafka/partitions.ts'
+import type { RecordView } from '../pipeline/record-view.ts'
+import { PromiseReturned, type Printer } from '../pipeline/steps.ts'
+import type { Progress } from '../sentinel/progress.ts'
+import { OutputTopicMissing } from '../sinks/kafka-sink.ts'
+import { Fault, Standstill } from '../support/fault.ts'
+import type { Strand } from './strand.ts'
+
+/** Where a run of records ends at the latest: at an offset, a count, or a time in milliseconds since the epoch. */
+export interface Quota {
+  until: number
+  count: number
+  deadline: number
+}
+
+/** How a commit waits for work that is under way. */
+export interface Wait {
+  /** Makes room in the outlets. */
+  flush(): Promise<void>
+  /** Once this has aborted, unfinished records are taken back instead of waited for. */
+  giveUp: AbortSignal
+  signal: AbortSignal
+}
+
+/** Takes the records of strands along a leg. */
+export interface Runner {
+  readonly full: boolean
+  /** Whether records have been taken and are not finished. */
+  readonly occupied: boolean
+  /** When `advance` has something to do unasked, on the clock of `performance.now`. */
+  readonly wakeAt: number
+  /** Gives the number of records taken. */
+  run(strand: Strand, quota: Quota, signal: AbortSignal): Promise<number>
+  /** Runs the record at this offset to see whether the process survives it. */
+  rehearse(strand: Strand, offset: number, signal: AbortSignal): Promise<void>
+  /** Treats the record at this offset as failed, without running it. */
+  condemn(strand: Strand, offset: number, error: string): void
+  /** Moves unfinished records on. True if any has moved. */
+  advance(signal: AbortSignal): Promise<boolean>
+  /** Waits until there is room for more records, or until none is unfinished. */
+  catchUp(goal: 'room' | 'empty', wait: Wait): Promise<void>
+  /** Drops the unfinished records of a strand. */
+  forget(strand: Strand): void
+}
+
+export interface RunnerParts {
+  policy: ErrorPolicy
+  retries: number
+  progress: Progress
+  printer: Printer
+  describe(thrown: unknown): string
+  /** The longest that a call may take, in milliseconds. */
+  timeout: number
+  /** Whether a lookup is waiting for its server, which no call is blamed for. */
+  excused(): boolean
+  /** When this batch began. */
+  batchTime(): number
+  changed(): void
+}
+
+export function checkSize(record: RecordView): void {
+  if (record.end - record.tailStart > MAX_RECORD_BYTES) {
+    throw new Error(`it is larger than the limit of ${inMiB(MAX_RECORD_BYTES)}`)
+  }
+}
+
+/** Deals with a record that has failed for good. True if its strand goes on after it. */
+export async function reject(parts: RunnerParts, strand: Strand, record: RecordView, error: unknown): Promise<boolean> {
+  if (error instanceof Standstill) {
+    parts.policy.halt(strand, error.problem, record.offset)
+    return false
+  }
+  strand.mayRecover = error instanceof OutputTopicMissing
+  if (!(error instanceof PromiseReturned)) return parts.policy.apply(strand, record, parts.describe(error))
+  await nextTurn()
+  const why = error.rejection ? `${parts.describe(error.rejection.reason)}, and ${error.message}` : error.message
+  return parts.policy.apply(strand, record, why)
+}
+
+/** Runs under the eye of the watchdog, and halts the strand at a batch that cannot be read. */
+export function watched<T>({ progress, policy }: RunnerParts, strand: Strand, work: () => T): T | undefined {
+  progress.enter(strand)
+  try {
+    return work()
+  } catch (error) {
+    if (!(error instanceof Fault)) throw error
+    policy.halt(strand, unreadable(strand, error))
+    return undefined
+  } finally {
+    progress.leave()
+  }
+}
+
+export const unreadable = (strand: Strand, { reason, message }: Fault): Fault =>
+  new Fault(
+    reason,
+    `Cannot read ${nameOf(strand)} at offset ${strand.offset}: ${message}. The partition has stopped there.`,
+  )

@@ -1,0 +1,73 @@
+import type { Counters } from '../executor/counters.ts'
+import type { TopicPartition } from '../kafka/partitions.ts'
+import { cutAt, isKeyed, shufflesOf, type KeyedStep, type Plan } from '../pipeline/plan.ts'
+import type { RecordView } from '../pipeline/record-view.ts'
+import type { Channel } from '../shuffle/channel.ts'
+import { outletInto } from '../shuffle/outlets.ts'
+import { ReduceHead } from '../shuffle/reduce-head.ts'
+import { parseReports } from '../state/event-clock.ts'
+import { stateHead } from '../state/keyed-state.ts'
+import { WindowHead } from '../state/windows.ts'
+import type { Cell, Head } from './cell.ts'
+import { packedEntry, sourceEntry } from './entries.ts'
+import type { Leg, Outlet } from './leg.ts'
+import type { RunnerParts } from './runner.ts'
+import { Stage } from './stage.ts'
+
+export interface StageParts extends RunnerParts {
+  /** Into the sink. */
+  outlet: Outlet
+  copy?: Leg['copy']
+  sinkTakesTombstones: boolean
+  /** One for each of the plan's shuffles. */
+  channels: Channel[]
+  counters: Pick<Counters, 'recordsIn' | 'skippedTombstones'>
+  /** The partitions that feed a stage, by `keyOf`. */
+  upstreamOf(stage: number): string[]
+  /** Told of each record of the source, if the plan has a window. */
+  sourcePassed: (origin: TopicPartition, record: RecordView) => void
+  late: (timestamp: number) => void
+}
+
+/** Cuts a job at its keyed steps. */
+export function stagesOf(plan: Plan, parts: StageParts): Stage[] {
+  const { channels, counters } = parts
+  const shuffles = shufflesOf(plan)
+  return cutAt(plan.steps, isKeyed).map(({ head, steps }, index) => {
+    const next = shuffles[index]
+    const outlet = next ? outletInto(next.step, channels[index] as Channel) : parts.outlet
+    const cells = new Map<number, Cell>()
+    if (head) {
+      const passed = shuffles[index - 1]?.timed ? listener(cells, () => parts.upstreamOf(index)) : undefined
+      const leg = { steps, outlet, tally: { recordsIn: 0 }, passed }
+      return new Stage(headOf(head, cells, channels[index - 1] as Channel, parts), leg, cells, parts)
+    }
+    const entry = sourceEntry(plan, parts.sinkTakesTombstones, () => counters.skippedTombstones++)
+    const passed = next?.timed ? parts.sourcePassed : undefined
+    const leg = { steps, outlet, tally: counters, passed, copy: parts.copy }
+    return new Stage({ entry }, leg, cells, parts)
+  })
+}
+
+function headOf(step: KeyedStep, cells: Map<number, Cell>, channel: Channel, { late }: StageParts): Head {
+  switch (step.kind) {
+    case 'repartition':
+      return { entry: packedEntry }
+    case 'reduceByKey':
+      return new ReduceHead(step.fn, cells, channel)
+    case 'mapWithState':
+      return stateHead(step, cells)
+    case 'window':
+      return new WindowHead(step, cells, late)
+  }
+}
+
+/** A report counts only once the records before it are done. */
+const listener =
+  (cells: Map<number, Cell>, upstream: () => string[]): Leg['passed'] =>
+  (origin, { bytes, keyStart, keyLength, valueLength }) => {
+    if (valueLength >= 0) return
+    cells
+      .get(origin.partition)
+      ?.clock.hear(parseReports(bytes.toString('utf8', keyStart, keyStart + keyLength)), upstream())
+  }

@@ -1,0 +1,76 @@
+import { randomBytes } from 'node:crypto'
+import type { Cluster } from '../kafka/cluster.ts'
+import { MAX_BATCH_BYTES } from '../kafka/limits.ts'
+import { LATEST, listOffsets, READ_UNCOMMITTED } from '../kafka/list-offsets.ts'
+import { partitionsOf } from '../kafka/partitions.ts'
+import { SmallLog, type RawRecord } from '../kafka/small-log.ts'
+import { anyBrokerKnows, deleteTopics, ensureOwnTopic } from '../kafka/topic-admin.ts'
+import { BrokerError } from '../kafka/wire/errors.ts'
+import type { StoredShuffle } from '../offsets/checkpoint/format.ts'
+import { Fault } from '../support/fault.ts'
+import { readAll } from './changelog.ts'
+
+export type StateTopic = NonNullable<StoredShuffle['state']>
+
+/** Only closed segments are compacted, so their size bounds what a restore reads in vain. */
+const PREFERRED = {
+  'segment.bytes': String(64 * 1024 * 1024),
+  'segment.ms': '600000',
+  'max.message.bytes': String(MAX_BATCH_BYTES),
+}
+const REQUIRED = { 'cleanup.policy': 'compact' }
+
+export const stateTopicPrefix = (group: string): string => `${group}.weir-state-`
+
+/** Why the state that a checkpoint names cannot be read, if it is gone. */
+export async function checkStateTopic(cluster: Cluster, { topic, topicId }: StateTopic): Promise<Fault | undefined> {
+  const found = (await cluster.describe([topic])).get(topic) ?? 'UNKNOWN_TOPIC_OR_PARTITION'
+  if (typeof found === 'object' && found.id === topicId) return undefined
+  if (typeof found === 'string' && found !== 'UNKNOWN_TOPIC_OR_PARTITION') {
+    throw new BrokerError(found, { action: `read topic ${topic}`, topic: { name: topic, operation: 'Read' } })
+  }
+  // One broker may only be behind the others.
+  if (await anyBrokerKnows(cluster, topic, topicId)) {
+    throw new Fault('BrokerError', `Not every broker knows topic ${topic} yet.`, { transient: true })
+  }
+  return new Fault(
+    'DataLost',
+    `Topic ${topic} held the job's state, and has been deleted. To go on without that state, set a new code.version, with code.onChange.state: Reset.`,
+  )
+}
+
+/** A topic with nothing in it. The plain name is one that users can foresee, and make by hand. */
+export async function emptyState(cluster: Cluster, name: string, partitions: number): Promise<StateTopic> {
+  const { id } = await ensureOwnTopic(cluster, name, partitions, { required: REQUIRED, preferred: PREFERRED })
+  const ends = await listOffsets(cluster, partitionsOf(name, partitions), LATEST, READ_UNCOMMITTED)
+  const isEmpty = ends.values().every((end) => end === 0)
+  return isEmpty ? { topic: name, topicId: id } : emptyState(cluster, unique(name), partitions)
+}
+
+const unique = (name: string): string => `${name}-${randomBytes(3).toString('hex')}`
+
+/** Under a name of its own, so that a former leader which is still copying cannot write into state that is in use. */
+export async function copyState(cluster: Cluster, from: StateTopic, name: string, count: number): Promise<StateTopic> {
+  const gone = await checkStateTopic(cluster, from)
+  if (gone) throw gone
+  const copy = await emptyState(cluster, unique(name), count)
+  try {
+    for (const place of partitionsOf(from.topic, count)) {
+      const target = new SmallLog(cluster, { topic: copy.topic, partition: place.partition })
+      const records: RawRecord[] = []
+      await readAll(
+        cluster,
+        place,
+        ({ bytes, keyStart, keyLength, valueStart, valueLength }) => {
+          const value = valueLength < 0 ? null : bytes.subarray(valueStart, valueStart + valueLength)
+          records.push({ key: bytes.subarray(keyStart, keyStart + keyLength), value })
+        },
+        () => target.append(records.splice(0)),
+      )
+    }
+  } catch (error) {
+    await Promise.allSettled([deleteTopics(cluster, [copy.topic])])
+    throw error
+  }
+  return copy
+}

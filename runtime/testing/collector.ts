@@ -1,0 +1,49 @@
+import { isUtf8 } from 'node:buffer'
+import type { Outlet } from '../dataflow/leg.ts'
+import type { Encode } from '../pipeline/codecs.ts'
+import type { FlowingRecord } from '../pipeline/record.ts'
+import type { Continuation } from '../pipeline/steps.ts'
+import { decodeJson, encodeJson } from '../pipeline/values.ts'
+import type { OutputRecord } from './types.ts'
+
+/** Stands where the sink would. Values are encoded as for a sink, and read back. */
+export class Collector implements Outlet {
+  readonly full = false
+  readonly records: OutputRecord<unknown>[] = []
+  readonly #encode: Encode
+  #held: OutputRecord<unknown>[] = []
+
+  constructor(encode: Encode) {
+    this.#encode = encode
+  }
+
+  readonly add: Continuation = (value, record) => {
+    const encoded = this.#encode(value)
+    if (typeof encoded !== 'string') return this.#hold(encoded && Buffer.from(encoded), record)
+    const isText = typeof value === 'string' && this.#encode !== encodeJson
+    const bytes = Buffer.from(encoded)
+    this.#hold(isText ? encoded : decodeJson(bytes, 0, bytes.length), record)
+  }
+
+  addTombstone(record: FlowingRecord): void {
+    this.#hold(null, record)
+  }
+
+  clear(): void {
+    this.#held = []
+  }
+
+  write(): boolean {
+    for (const record of this.#held) this.records.push(record)
+    return true
+  }
+
+  prepare(): Promise<void> {
+    return Promise.resolve()
+  }
+
+  #hold(value: unknown, { keyBytes, timestamp, headers, target }: FlowingRecord): void {
+    const key = keyBytes && isUtf8(keyBytes) ? keyBytes.toString() : null
+    this.#held.push({ value, key, keyBytes, timestamp, headers, topic: target })
+  }
+}
