@@ -1,10 +1,9 @@
-import { mkdtempSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { mkdtempSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, describe, expect } from 'vitest'
-import { parseAllDocuments } from 'yaml'
-import { ROOT } from '../support/commands.ts'
 import { pollUntil } from '../support/progress.ts'
+import { exampleOf } from './support/example-jobs.ts'
 import { test, type Scene } from './support/scene.ts'
 import { committedBy, inline, type Weir } from './support/weir.ts'
 
@@ -57,6 +56,7 @@ describe.concurrent('a table', () => {
     await becomes(scene, weir, '007', { id: '007', name: 'other' })
     for (const [damage, words] of [
       [() => writeFileSync(path, 'id;name\n007;"cut'), 'line 2: a quote is never closed'],
+      [() => swap('name;id\nother;007\n'), 'its rows now begin with "name"'],
       [() => rmSync(path), 'it does not exist. The table keeps its last good contents.'],
     ] as const) {
       damage()
@@ -117,8 +117,7 @@ describe.concurrent('a table', () => {
   })
 
   test('from a ConfigMap: the example', async ({ scene, client }) => {
-    const text = readFileSync(join(ROOT, 'examples/table-lookup.yaml'), 'utf8')
-    const [{ spec }, ...documents] = parseAllDocuments(text).map((document) => document.toJS())
+    const { spec, documents } = exampleOf('table-lookup')
     await scene.createTopics(1)
     await client.write(scene.input, [{ value: '{"id":1,"shop":"007"}' }, { value: '{"id":2,"shop":"7"}' }])
     await scene.run({ code: spec.code, lookups: spec.lookups }, 0, { documents })

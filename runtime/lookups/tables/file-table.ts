@@ -64,6 +64,7 @@ export class FileTable implements Supplier {
   readonly #file: TableFile
   /** The version that was last parsed, and what was wrong with it. */
   #known: { stamp: string; fault?: BadText } | undefined
+  #keyField: string | undefined
 
   constructor(source: TableSource, setting: LookupSetting) {
     this.#source = source
@@ -143,6 +144,12 @@ export class FileTable implements Supplier {
   #take(bytes: Buffer): void {
     const { name, spec } = this.#source
     const { rows, keyField } = readTable(bytes, this.#file.name, spec, `lookups.${name}`)
+    // A tool that sorts columns or fields would otherwise make every lookup miss.
+    if (this.#keyField !== undefined && keyField !== undefined && keyField !== this.#keyField) {
+      const change = `its rows now begin with ${quoted(keyField)}, and their keys were in ${quoted(this.#keyField)}`
+      throw bad(0, `${change}. Set lookups.${name}.keyField`)
+    }
+    this.#keyField = keyField ?? this.#keyField
     this.#source.publish(rows)
     const keys = keyField === undefined ? '' : `, by ${quoted(keyField)}`
     this.#setting.log.info(`Table ${name} has ${rows.size} rows${keys}.`)

@@ -34,7 +34,7 @@ export function readJson(text: string, options: Options, field: string): Parsed 
     const line = complaint.includes('end of JSON')
       ? text.trimEnd().split('\n').length
       : /\(line (\d+)/.exec(complaint)?.[1]
-    throw bad(Number(line ?? 0), 'it is not valid JSON. JSON allows no comments, single quotes or trailing commas')
+    throw bad(Number(line ?? 0), 'it is not valid JSON. JSON allows no comments, single quotes, trailing commas or NaN')
   }
   const list = isObject(value) && options.keyField ? onlyListIn(value, field) : value
   if (isObject(list)) return { rows: new Map(Object.entries(deepFreeze(list))) }
