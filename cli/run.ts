@@ -32,7 +32,6 @@ export function run(path: string, flags: RunFlags): Promise<number> {
 /** The other end of `codeFault`: loads the code as a run would, and goes no further. */
 export async function answerCodeCheck(): Promise<void> {
   const [{ job, code }] = (await once(process, 'message')) as [Question]
-  const { lookupContext } = await import('../runtime/lookups/context.ts')
-  const loaded = await loadJob(job, code, lookupContext(job.spec.lookups))
+  const loaded = await loadJob(job, code)
   process.send?.({ fault: loaded instanceof Fault ? loaded.message : undefined }, () => process.exit())
 }
