@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, test as plainTest } from 'vitest'
 import { RedisConnection } from '../../runtime/lookups/redis-connection.ts'
 import { Problems } from '../../runtime/support/problems.ts'
@@ -5,7 +6,10 @@ import { Gate } from '../support/gate.ts'
 import { pollUntil } from '../support/progress.ts'
 import { sampleJob } from '../support/sample-job.ts'
 import { range } from './support/client.ts'
+import { exampleOf } from './support/example-jobs.ts'
+import { test } from './support/scene.ts'
 import { useRedis } from './support/stores.ts'
+import { committedBy } from './support/weir.ts'
 
 const redis = useRedis({ password: 'secret' })
 
@@ -71,4 +75,45 @@ describe.concurrent("a lookup's connection", () => {
     const script = `if redis.call('INCR', 'tries') < 3 then return redis.error_reply('LOADING the data') end return 'ok'`
     expect(await Promise.all([client.eval(script, 0), client.get('tries')])).toEqual(['ok', '3'])
   })
+})
+
+test('the example enriches in order on one connection, and an outage past batch.timeout blames no record', async ({
+  scene,
+  client,
+}) => {
+  await Promise.all([scene.createTopics(1), redis.cli(4, 'MSET', 'name:0', 'Zoë', 'name:1', 'Al')])
+  using gate = await Gate.before(redis.port)
+  const order = (id: number) => ({ id, customer: String(id % 3) })
+  const send = (from: number) =>
+    client.kcat(
+      scene.input,
+      range(3000, from)
+        .map((id) => `${JSON.stringify(order(id))}\n`)
+        .join(''),
+    )
+  const weir = await scene.start(
+    {
+      code: exampleOf('redis-lookup').spec.code,
+      lookups: { customers: { redis: { url: `redis://127.0.0.1:${gate.port}/4`, secretName: 'redis' } } },
+      batch: { timeout: '2s' },
+      errors: { policy: 'DeadLetter' },
+    },
+    { documents: [{ kind: 'Secret', metadata: { name: 'redis' }, stringData: { password: 'secret' } }] },
+  )
+  await send(0)
+  await weir.until('the first half', (status) => committedBy(status) === 3000)
+  expect(gate.connections).toBe(1)
+
+  gate.set('closed')
+  await send(3000)
+  await weir.until('the outage', ({ problems }) => problems[0]?.reason === 'LookupUnavailable')
+  // Nothing is to happen, so there is no progress to wait for.
+  await sleep(4000)
+  expect(committedBy(await weir.status())).toBe(3000)
+  gate.set('open')
+  await weir.until('the end', (status) => committedBy(status) === 6000 && status.problems.length === 0)
+  expect(await weir.metric('weir_record_errors_total')).toBe(0)
+  expect((await client.values(scene.output)).map((value) => JSON.parse(value!))).toEqual(
+    range(6000).map((id) => ({ ...order(id), name: ['Zoë', 'Al', null][id % 3] })),
+  )
 })

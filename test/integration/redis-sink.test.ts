@@ -3,6 +3,7 @@ import { Gate } from '../support/gate.ts'
 import { pollUntil } from '../support/progress.ts'
 import { startRedis, type TestRedis } from '../support/redis.ts'
 import { range } from './support/client.ts'
+import { exampleOf } from './support/example-jobs.ts'
 import { DELIVERIES, test, type Scene } from './support/scene.ts'
 import { redisKeyOf, useRedis } from './support/stores.ts'
 import { committedBy, inline } from './support/weir.ts'
@@ -148,6 +149,56 @@ describe.concurrent('ExactlyOnce into Redis', () => {
     await write(scene, ...ones(5))
     await pollUntil('the rest', async () => (await redis.hash(0, redisKeyOf(scene)))[0] === '15')
     expect(await results(scene)).toEqual({ n: '15' })
+  })
+
+  const counting = exampleOf('redis-word-count').spec.code
+
+  test.for([
+    ['the example', counting],
+    ['with no shuffle', { inline: counting.inline.replace(/\s*\.reduceByKey.*/, ',') }],
+  ])('word counts are exact after repeated SIGKILL and a freeze: %s', async ([, code], { scene, client }) => {
+    await scene.createTopics(3)
+    const spec = { ...into(scene, 'Increment'), code, batch: { interval: '50ms' } }
+    const lines: string[] = []
+    const total = async () => Object.values(await results(scene)).reduce((sum, count) => sum + Number(count), 0)
+    /** Sends more, and returns as soon as any of it has been counted. */
+    async function getsGoing() {
+      const before = await total()
+      const more = range(3000, lines.length).map((n) => `the\tw${n % 101}\tü${n % 7}`)
+      lines.push(...more)
+      await client.write(
+        scene.input,
+        more.map((value) => ({ value })),
+      )
+      await pollUntil('progress', async () => (await total()) > before)
+    }
+    const executors = await Promise.all([scene.start(spec), scene.start(spec)])
+    for (const round of range(3)) {
+      await getsGoing()
+      await executors[round % 2].stop('SIGKILL')
+      executors[round % 2] = await scene.start(spec)
+    }
+    const [frozen, other] = executors
+    await frozen.until('partitions', ({ partitions }) => partitions.length > 0)
+    await getsGoing()
+    frozen.process.kill('SIGSTOP')
+    await pollUntil('the other to count everything', async () => (await total()) >= lines.length * 3)
+    frozen.process.kill('SIGCONT')
+    await getsGoing()
+    await Promise.all([frozen.stop(), other.stop()])
+    await scene.run(spec)
+
+    const expected = Object.groupBy(lines.join('\t').split('\t'), (word) => word)
+    expect(await results(scene)).toEqual(
+      Object.fromEntries(Object.entries(expected).map(([word, all]) => [word, String(all!.length)])),
+    )
+  })
+
+  test('state is refused, since it cannot join the script', async ({ scene }) => {
+    const code = inline('stream.mapWithState((value) => value)')
+    expect((await scene.run({ ...into(scene, 'Set'), code }, 2)).stderr).toMatch(
+      /mapWithState.*Redis|Redis.*mapWithState/,
+    )
   })
 
   test('a Redis that goes back to a snapshot is caught up; one that is empty halts the job', async ({
