@@ -4,6 +4,7 @@ import { isLiveTerminal, setLiveLine } from '../runtime/support/terminal.ts'
 import { count } from './format.ts'
 
 const REFRESH_MS = 1000
+const BAR_WIDTH = 20
 
 interface Totals {
   recordsIn: number
@@ -16,7 +17,17 @@ type Read = () => { status: ExecutorStatus; counters: Totals }
 /** Output that is piped may come back to the terminal through another program, in the middle of the line. */
 export const canShowProgress = (): boolean => process.stdout.isTTY && isLiveTerminal()
 
-function describe({ phase, partitions, halts, problems, work }: ExecutorStatus, now: Totals, rates: number[]): string {
+/** Files have no lag, but a size. */
+function bar({ done, total }: { done: number; total: number }): string {
+  const share = total > 0 ? Math.min(done / total, 1) : 0
+  return `[${'#'.repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '.')}] ${Math.floor(share * 100)}%`
+}
+
+function describe(
+  { phase, partitions, halts, problems, work, bytes }: ExecutorStatus,
+  now: Totals,
+  rates: number[],
+): string {
   const lag = partitions.reduce((sum, { position, end = position }) => sum + end - position, 0)
   const [rateIn = 0, rateOut = 0] = rates
   const trouble = halts[0] ?? problems[0]
@@ -24,7 +35,7 @@ function describe({ phase, partitions, halts, problems, work }: ExecutorStatus, 
     trouble?.reason ?? phase,
     `in ${count(rateIn)}/s`,
     `out ${count(rateOut)}/s`,
-    `lag ${count(lag)}`,
+    bytes ? bar(bytes) : `lag ${count(lag)}`,
     `read ${count(now.recordsIn)}`,
     now.recordErrors > 0 && `failed ${count(now.recordErrors)}`,
     halts.length > 0 && `halted ${halts.length} of ${partitions.length}`,

@@ -19,6 +19,20 @@ export default defineJob((stream) =>
 )
 `
 
+const TEST = `import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import { testJob } from 'weir/testing'
+import job from './job.ts'
+
+test('an order gives its total, and a test order gives nothing', async () => {
+  const { values } = await testJob(job, [
+    { value: { id: 1, qty: 2, price: 9.5, status: 'paid' } },
+    { value: { id: 2, qty: 7, price: 1, status: 'test' } },
+  ])
+  assert.deepEqual(values, [{ id: 1, total: 19 }])
+})
+`
+
 const json = (value: object): string => `${JSON.stringify(value, null, 2)}\n`
 
 // Names are quoted, because YAML would read "123" or "no" as something else.
@@ -61,6 +75,7 @@ export function projectFiles(project: Project): Record<string, string> {
   const { typescript, '@types/node': nodeTypes } = { ...manifest.devDependencies, ...manifest.dependencies }
   return {
     'job.ts': JOB,
+    'job.test.ts': TEST,
     'job.yaml': manifestOf(project),
     'kustomization.yaml': kustomizationOf(project),
     'package.json': json({

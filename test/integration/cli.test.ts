@@ -109,6 +109,16 @@ describe.concurrent('weir', () => {
     expect(screen.join()).not.toContain('lag 7')
   })
 
+  test('run shows a progress bar for files', async ({ scene, onTestFinished }) => {
+    await scene.createTopics(1)
+    const job = scene.manifest({ source: { topics: undefined, files: { path: 'lines.txt' } } })
+    const cwd = folderWith(onTestFinished, { 'job.yaml': job, 'lines.txt': 'a\nb\n' })
+    using terminal = inTerminal([process.execPath, WEIR, 'run', join(cwd, 'job.yaml')])
+    await expect.poll(terminal.output, { timeout: 100_000 }).toContain(`[${'#'.repeat(20)}] 100%  read 2`)
+    terminal.type('\u0003')
+    expect(await terminal.exited).toBe(0)
+  })
+
   test('run writes no escape sequence to a pipe, and obeys log.level', async ({ scene, client }) => {
     await scene.createTopics(1)
     await client.write(scene.input, [...numbered(8), { value: 'bad' }])

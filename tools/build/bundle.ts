@@ -24,6 +24,9 @@ const COMMANDS = {
   'weir-validate': 'cli/validate.ts',
 }
 
+/** Joins them for the same reason. */
+const TESTING = { testing: 'runtime/testing/index.ts' }
+
 const commandsApart: Plugin = {
   name: 'commands-apart',
   setup(plugin) {
@@ -60,5 +63,9 @@ export async function bundleEntries(entryPoints: Record<string, string>): Promis
 
 /** Every file of the package and of the image. */
 export async function bundle(): Promise<Map<string, string>> {
-  return new Map((await Promise.all([RUNTIME, COMMANDS, OPERATOR].map(bundleEntries))).flatMap((part) => [...part]))
+  return new Map(
+    (await Promise.all([RUNTIME, { ...COMMANDS, ...TESTING }, OPERATOR].map(bundleEntries))).flatMap((part) => [
+      ...part,
+    ]),
+  )
 }

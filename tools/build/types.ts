@@ -11,6 +11,7 @@ await script(async () => {
   const tsc = join(ROOT, 'node_modules/typescript/bin/tsc')
   // The types are checked by make typecheck.
   await capture([process.execPath, tsc, '--noCheck', '--project', join(import.meta.dirname, 'tsconfig.types.json')])
-  const entry = join(ROOT, manifest.exports['.'].types)
-  await writeFile(entry, NODE_TYPES + (await readFile(entry, 'utf8')))
+  for (const { types } of [manifest.exports['.'], manifest.exports['./testing']]) {
+    await writeFile(join(ROOT, types), NODE_TYPES + (await readFile(join(ROOT, types), 'utf8')))
+  }
 })
