@@ -9,6 +9,9 @@ export interface FileEntry {
   id: string
 }
 
+/** In one piece or several. */
+export type Bytes = Uint8Array | Uint8Array[]
+
 /** `taken`: the new name belongs to another file. `gone`: there is no file under the old name. */
 export type RenameOutcome = 'renamed' | 'taken' | 'gone'
 
@@ -22,12 +25,15 @@ export interface FileSystem {
   stat(path: string): Promise<FileEntry | undefined>
   /** In no particular order. Empty if there is no such folder. */
   list(folder: string): Promise<FileEntry[]>
-  /** The bytes from `start`, which is 0 or lies inside the file, up to `end`. Each piece is the caller's to keep. */
-  read(path: string, start?: number, end?: number): AsyncIterable<Buffer>
+  /**
+   * The bytes from `start`, which is 0 or lies inside the file, up to `end`. With `lend`, each piece may be overwritten
+   * by the next, which spares the garbage collector.
+   */
+  read(path: string, start?: number, end?: number, lend?: boolean): AsyncIterable<Buffer>
   /** Makes the file and its folders, or replaces it. Readers can see a part of it: write a draft, and rename that. */
-  write(path: string, bytes: Uint8Array): Promise<void>
+  write(path: string, bytes: Bytes): Promise<void>
   /** After a failure, any part of the bytes may have been added. */
-  append(path: string, bytes: Uint8Array): Promise<void>
+  append(path: string, bytes: Bytes): Promise<void>
   /** Gives a file a new name in one step, and makes its folders. It never replaces a file, and is safe to repeat. */
   rename(from: string, to: string): Promise<RenameOutcome>
   /** Removes a file, or a folder with all that is in it. Does nothing if there is none. */

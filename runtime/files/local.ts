@@ -1,8 +1,15 @@
 import type { BigIntStats } from 'node:fs'
-import { constants, link, mkdir, open, readdir, rm, stat } from 'node:fs/promises'
+import { constants, link, mkdir, open, readdir, rm, stat, writeFile } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { getSystemErrorMessage } from 'node:util'
-import { FileError, unlessMissing, type FileEntry, type FileSystem, type RenameOutcome } from './file-system.ts'
+import {
+  FileError,
+  unlessMissing,
+  type Bytes,
+  type FileEntry,
+  type FileSystem,
+  type RenameOutcome,
+} from './file-system.ts'
 
 const PIECE_BYTES = 256 * 1024
 /** Few enough that a long listing leaves Node's thread pool to others now and then. */
@@ -48,9 +55,9 @@ async function makeFolder(folder: string): Promise<void> {
   for (let made = folder; firstMade && made.length >= firstMade.length; made = dirname(made)) await sync(dirname(made))
 }
 
-async function put(path: string, flags: string | number, bytes: Uint8Array): Promise<void> {
+async function put(path: string, flags: string | number, bytes: Bytes): Promise<void> {
   await using file = await open(path, flags)
-  await file.writeFile(bytes)
+  await writeFile(file, bytes)
   await file.sync()
 }
 
@@ -74,12 +81,13 @@ export class LocalFiles implements FileSystem {
     return entries
   }
 
-  async *read(path: string, start = 0, end = Infinity): AsyncGenerator<Buffer> {
+  async *read(path: string, start = 0, end = Infinity, lend = false): AsyncGenerator<Buffer> {
     try {
       await using file = await open(path, 'r')
-      for (let at = start; at < end;) {
-        const piece = Buffer.allocUnsafe(Math.min(PIECE_BYTES, end - at))
-        const { bytesRead } = await file.read(piece, 0, piece.length, at)
+      for (let at = start, piece: Buffer | undefined; at < end;) {
+        const length = Math.min(PIECE_BYTES, end - at)
+        if (!piece || !lend) piece = Buffer.allocUnsafe(length)
+        const { bytesRead } = await file.read(piece, 0, length, at)
         if (bytesRead === 0) return
         at += bytesRead
         yield piece.subarray(0, bytesRead)
@@ -89,7 +97,7 @@ export class LocalFiles implements FileSystem {
     }
   }
 
-  write(path: string, bytes: Uint8Array): Promise<void> {
+  write(path: string, bytes: Bytes): Promise<void> {
     return explained(async () => {
       await makeFolder(dirname(path))
       await put(path, 'w', bytes)
@@ -97,7 +105,7 @@ export class LocalFiles implements FileSystem {
     })
   }
 
-  append(path: string, bytes: Uint8Array): Promise<void> {
+  append(path: string, bytes: Bytes): Promise<void> {
     return explained(() => put(path, constants.O_WRONLY | constants.O_APPEND, bytes))
   }
 

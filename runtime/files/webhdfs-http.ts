@@ -1,6 +1,6 @@
 import { Agent, request, type IncomingMessage } from 'node:http'
 import * as z from 'zod'
-import { FileError } from './file-system.ts'
+import { FileError, type Bytes } from './file-system.ts'
 
 const remoteException = z.object({
   RemoteException: z.object({ exception: z.string(), message: z.string().nullish() }),
@@ -62,7 +62,7 @@ export class WebHdfsHttp {
     }
   }
 
-  async upload(method: string, url: URL, bytes: Uint8Array): Promise<void> {
+  async upload(method: string, url: URL, bytes: Bytes): Promise<void> {
     const dataNode = await this.#redirection(url, await this.#send(method, url))
     if (!dataNode) throw new FileError('the server names no DataNode to write to')
     const response = await this.#send(method, dataNode, bytes)
@@ -94,13 +94,16 @@ export class WebHdfsHttp {
     return response.statusCode === 307 && target?.protocol === 'http:' ? target : undefined
   }
 
-  async #send(method: string, url: URL, body?: Uint8Array): Promise<IncomingMessage> {
-    const headers = { 'content-type': 'application/octet-stream', 'content-length': body?.length ?? 0 }
+  async #send(method: string, url: URL, body: Bytes = []): Promise<IncomingMessage> {
+    const pieces = Array.isArray(body) ? body : [body]
+    const length = pieces.reduce((sum, piece) => sum + piece.length, 0)
+    const headers = { 'content-type': 'application/octet-stream', 'content-length': length }
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       const outgoing = request(url, { method, headers, agent: this.#agent, timeout: this.#timeout }, resolve)
       outgoing.on('timeout', () => outgoing.destroy(new FileError(`no answer in time from ${url.host}`)))
       outgoing.on('error', (error) => reject(broken(url, error)))
-      outgoing.end(body)
+      for (const piece of pieces) outgoing.write(piece)
+      outgoing.end()
     })
     if ((response.statusCode ?? 0) >= 400) throw refusal(response.statusCode, await this.#text(url, response))
     return response

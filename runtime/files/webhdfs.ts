@@ -1,7 +1,14 @@
 import { basename, dirname } from 'node:path/posix'
 import * as z from 'zod'
 import type { NameNode } from '../../api/file-location.ts'
-import { FileError, unlessMissing, type FileEntry, type FileSystem, type RenameOutcome } from './file-system.ts'
+import {
+  FileError,
+  unlessMissing,
+  type Bytes,
+  type FileEntry,
+  type FileSystem,
+  type RenameOutcome,
+} from './file-system.ts'
 import { WebHdfsHttp } from './webhdfs-http.ts'
 
 const status = z.object({
@@ -54,11 +61,11 @@ export class WebHdfs implements FileSystem {
     return this.#http.download(this.#url(path, 'OPEN', range))
   }
 
-  write(path: string, bytes: Uint8Array): Promise<void> {
+  write(path: string, bytes: Bytes): Promise<void> {
     return this.#http.upload('PUT', this.#url(path, 'CREATE', { overwrite: 'true' }), bytes)
   }
 
-  append(path: string, bytes: Uint8Array): Promise<void> {
+  append(path: string, bytes: Bytes): Promise<void> {
     return this.#http.upload('POST', this.#url(path, 'APPEND'), bytes)
   }
 

@@ -15,7 +15,7 @@ async function read(bytes: Buffer, options: Partial<TextOptions> = {}, size = 65
   try {
     const content = inPieces(bytes.subarray(from.bytes), size)
     for await (const block of blocksOf(content, from, { encoding: 'UTF-8', field: 'the.field', ...options }))
-      blocks.push(block)
+      blocks.push({ ...block, text: Buffer.from(block.text) })
   } catch (error) {
     fault = `${(error as { line: number }).line}: ${(error as Error).message}`
   }
@@ -67,6 +67,7 @@ test.each([
   ['EUC-KR', 'c7d1', ['한']],
   ['Big5', 'a4a4', ['中']],
   ['UTF-16BE', '0061 000a 0062', ['a', 'b']],
+  ['UTF-8', '616263 00 0a 64 000000', ['abc\0', 'd\0\0\0']],
   ['GBK', 'efbbbf c3a9', ['é']],
 ])('%s: %s', async (encoding, bytes, lines) => {
   expect(await read(hex(bytes), { encoding })).toMatchObject({ lines, fault: undefined })
@@ -82,7 +83,8 @@ test.each([
   ['Windows-1252', '81', [], /^1: its bytes are not WINDOWS-1252/],
   ['UTF-8', 'fffe 6100 0a00 00d8 0a00', ['a'], /^2: its bytes are not UTF-16LE, as the file's byte-order mark says/],
   ['UTF-8', 'fffe 6100 0a00 62', ['a'], /^2: its bytes are not UTF-16LE/],
-  ['UTF-8', '6100 0a00', [], /^1: .* set the\.field to UTF-16LE/],
+  ['UTF-8', '6100 0a00', [], /^1: .* Set the\.field to UTF-16LE/],
+  ['UTF-8', '041c 0438 0440', [], /^1: .* Set the\.field to UTF-16BE/],
   ['UTF-8', 'fffe0000 61000000', [], /UTF-32/],
   ['Latin-1', '1f8b 08', [], /does not end in \.gz/],
 ])('%s refuses %s, after the lines before it', async (encoding, bytes, lines, fault) => {

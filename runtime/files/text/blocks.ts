@@ -5,6 +5,8 @@ import { BadText, Charset, CR, LF } from './charset.ts'
 /** As the file has it, without its line end. */
 export const MAX_LINE_BYTES: number = 8 * 1024 * 1024
 const BLOCK_BYTES = 128 * 1024
+/** The room that a long line took is given back. */
+const KEPT_BYTES = 1024 * 1024
 
 /** A place between two lines of a file's content, told by all that lies before it. */
 export interface Mark {
@@ -20,7 +22,7 @@ export const FILE_START: Mark = { bytes: 0, lines: 0, checksum: 0 }
 export interface Block {
   from: Mark
   to: Mark
-  /** UTF-8. */
+  /** UTF-8. The next block may overwrite it. */
   text: Buffer
   /** Where each line starts and ends in `text`, in turn. Empty lines are among them. */
   bounds: number[]
@@ -57,7 +59,7 @@ class Cutter {
   mark: Mark
   readonly #options: TextOptions
   #charset: Charset | undefined
-  #pieces: Buffer[] = []
+  #buffer = Buffer.alloc(0)
   #held = 0
   #wanted = 0
 
@@ -67,8 +69,9 @@ class Cutter {
   }
 
   *add(piece: Buffer): Generator<Block> {
-    this.#pieces.push(piece)
-    this.#held += piece.length
+    const needed = this.#held + piece.length
+    if (needed > this.#buffer.length) this.#resize(this.#buffer.length === 0 ? needed : 1.5 * needed)
+    this.#held += piece.copy(this.#buffer, this.#held)
     if (this.#held >= Math.max(this.#wanted, this.#options.blockBytes ?? BLOCK_BYTES)) yield* this.#cut(false)
   }
 
@@ -78,7 +81,7 @@ class Cutter {
 
   *#cut(isLast: boolean): Generator<Block> {
     const { head, encoding, field } = this.#options
-    const bytes = Buffer.concat(this.#pieces)
+    const bytes = this.#buffer.subarray(0, this.#held)
     const charset = (this.#charset ??= Charset.of(head ?? bytes, encoding, field))
     // Only the first line can be that long: the others came with the last piece or the last doubling.
     if (bytes.length > MAX_LINE_BYTES && charset.firstLineEnd(bytes, 0) > MAX_LINE_BYTES + this.#skipped(charset)) {
@@ -86,12 +89,18 @@ class Cutter {
     }
     const whole = charset.wholeLines(bytes, isLast)
     const rest = bytes.subarray(whole)
-    this.#pieces = [rest]
-    this.#held = rest.length
-    // Doubling keeps a long line from being copied again for each piece.
-    this.#wanted = Math.min(2 * rest.length, MAX_LINE_BYTES)
     yield* this.#decode(bytes.subarray(0, whole), charset, false)
     if (isLast) yield* this.#decode(rest, charset, true)
+    this.#held = rest.copy(this.#buffer)
+    if (this.#buffer.length > KEPT_BYTES && whole > 0) this.#resize(this.#held)
+    // Doubling keeps a long line from being searched again for each piece.
+    this.#wanted = Math.min(2 * rest.length, MAX_LINE_BYTES)
+  }
+
+  #resize(length: number): void {
+    const buffer = Buffer.allocUnsafe(Math.ceil(length))
+    this.#buffer.copy(buffer, 0, 0, this.#held)
+    this.#buffer = buffer
   }
 
   *#decode(bytes: Buffer, charset: Charset, unfinished: boolean): Generator<Block> {

@@ -3,6 +3,7 @@ import { encodingNamed } from '../../../api/encodings.ts'
 
 export const LF = 0x0a
 export const CR = 0x0d
+const TAB = 0x09
 
 /** What is wrong with a file's content. It reads on from the file's name and line. */
 export class BadText extends Error {
@@ -29,6 +30,15 @@ export const HEAD_BYTES = 256
 /** A code page gives these for bytes that it has no letter for, and so never fails by itself. */
 const C1_CONTROLS = /[\x80-\x9f]/
 
+/** In UTF-16, every other byte of an alphabet's letters is below the tab, and that passes for valid UTF-8. */
+function unmarkedUtf16(head: Buffer): string | undefined {
+  const shareOfLow = (parity: number): number =>
+    head.filter((byte, at) => at % 2 === parity && byte < TAB).length / Math.max(head.length / 2, 1)
+  const [even, odd] = [shareOfLow(0), shareOfLow(1)]
+  if (Math.abs(even - odd) <= 0.5) return undefined
+  return odd > even ? 'UTF-16LE' : 'UTF-16BE'
+}
+
 /**
  * One encoding. In all of them but UTF-16, the bytes of CR and LF are never part of another character, so lines can be
  * found before they are decoded.
@@ -48,12 +58,8 @@ export class Charset {
     if (refusal) throw new BadText(refusal[1])
     const [mark, name = encodingNamed(encoding) ?? encoding] = MARKS.find(opens) ?? []
     const charset = new Charset(name, mark?.length ?? 0, field)
-    const start = head.subarray(0, HEAD_BYTES)
-    if (charset.#unit === 1 && start.subarray(0, charset.firstLineEnd(start, 0) + 1).includes(0)) {
-      throw new BadText(
-        `it holds zero bytes. If it is UTF-16 with no byte-order mark, set ${field} to UTF-16LE or UTF-16BE`,
-      )
-    }
+    const wide = charset.#unit === 1 && unmarkedUtf16(head.subarray(0, HEAD_BYTES))
+    if (wide) throw new BadText(`it looks like UTF-16 with no byte-order mark. Set ${field} to ${wide}`)
     return charset
   }
 

@@ -3,11 +3,12 @@ import { gzip } from 'node:zlib'
 import type { FileSystem } from '../../files/file-system.ts'
 import { LF } from '../../files/text/charset.ts'
 import { isGzip } from '../../files/text/content.ts'
+import type { BufferPool } from '../../kafka/buffer-pool.ts'
 import type { EncodedValue } from '../../kafka/records/batch-builder.ts'
 
 const FIRST_SLAB_BYTES = 2048
 const MAX_SLAB_BYTES = 256 * 1024
-const NO_SLAB = Buffer.alloc(0)
+const NO_SLAB: Buffer = Buffer.alloc(0)
 
 const pack = promisify(gzip)
 
@@ -18,11 +19,13 @@ export class DraftFile {
   held = 0
   exists = false
   readonly #path: string
+  readonly #pool: BufferPool
   #filled: Buffer[] = []
   #slab = NO_SLAB
   #used = 0
 
-  constructor(folder: string, name: string) {
+  constructor(folder: string, name: string, pool: BufferPool) {
+    this.#pool = pool
     this.name = name
     this.#path = `${folder}/${name}`
   }
@@ -39,18 +42,19 @@ export class DraftFile {
 
   /** Lines may be added meanwhile. Each call makes one gzip member, and readers take members as one stream. */
   async save(files: FileSystem): Promise<void> {
-    const lines = Buffer.concat([...this.#filled, this.#slab.subarray(0, this.#used)])
+    const lines = [...this.#filled, this.#slab.subarray(0, this.#used)]
     this.#filled = []
     this.#slab = NO_SLAB
     this.#used = this.held = 0
-    const bytes = isGzip(this.name) ? await pack(lines) : lines
+    const bytes = isGzip(this.name) ? await pack(Buffer.concat(lines)) : lines
     await (this.exists ? files.append(this.#path, bytes) : files.write(this.#path, bytes))
     this.exists = true
+    for (const slab of lines) this.#pool.give(slab)
   }
 
   #grow(needed: number): number {
-    this.#filled.push(this.#slab.subarray(0, this.#used))
-    this.#slab = Buffer.allocUnsafe(Math.max(needed, Math.min(Math.max(this.held, FIRST_SLAB_BYTES), MAX_SLAB_BYTES)))
+    if (this.#used > 0) this.#filled.push(this.#slab.subarray(0, this.#used))
+    this.#slab = this.#pool.take(Math.max(needed, Math.min(Math.max(this.held, FIRST_SLAB_BYTES), MAX_SLAB_BYTES)))
     this.#used = 0
     this.held += this.#slab.length
     return this.#slab.length

@@ -1,4 +1,5 @@
 import { FileError } from '../../files/file-system.ts'
+import { BufferPool } from '../../kafka/buffer-pool.ts'
 import { keyOf, type TopicPartition } from '../../kafka/partitions.ts'
 import type { Outputs } from '../../pipeline/outputs.ts'
 import { DraftFile } from './draft-file.ts'
@@ -8,6 +9,8 @@ import type { Staging } from './staging.ts'
 
 const SAVE_AT_BYTES = 8 * 1024 * 1024
 const FULL_AT_BYTES = 2 * SAVE_AT_BYTES
+
+const slabs = new BufferPool()
 
 /** What one partition has written since the last commit: a folder in the staging folder. */
 export interface Draft {
@@ -97,7 +100,7 @@ export class Drafts {
     const known = draft.byGroup.get(group)
     if (known) return known
     const name = this.#naming.nameOf(record, now)
-    const file = draft.byName.get(name) ?? new DraftFile(this.#staging.pathOf(draft.name), name)
+    const file = draft.byName.get(name) ?? new DraftFile(this.#staging.pathOf(draft.name), name, slabs)
     draft.byName.set(name, file)
     draft.byGroup.set(group, file)
     return file

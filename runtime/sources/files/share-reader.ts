@@ -1,5 +1,6 @@
 import { FileError, type FileSystem } from '../../files/file-system.ts'
 import { BadText } from '../../files/text/charset.ts'
+import { isGzip } from '../../files/text/content.ts'
 import { Fault } from '../../support/fault.ts'
 import type { Log } from '../../support/log.ts'
 import type { Problems } from '../../support/problems.ts'
@@ -131,7 +132,8 @@ export class ShareReader {
     const before = feed.bytesDone
     const read = async function* (path: string, start = 0, end?: number): AsyncGenerator<Buffer> {
       let at = start
-      for await (const piece of files.read(path, start, end)) {
+      // Only the unpacker, which reads ahead, keeps the pieces.
+      for await (const piece of files.read(path, start, end, !isGzip(path))) {
         at += piece.length
         feed.bytesDone = Math.min(Math.max(feed.bytesDone, before + at), feed.bytesTotal)
         yield piece
