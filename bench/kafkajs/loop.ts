@@ -18,7 +18,8 @@ function totalOf(value: Buffer): string | undefined {
 }
 
 const kafka = new kafkajs.Kafka({ brokers: brokers.split(','), logLevel: kafkajs.logLevel.ERROR })
-const consumer = kafka.consumer({ groupId: output })
+// Each fetch is sent on as one batch, which has to stay below the broker's limit of 1 MB.
+const consumer = kafka.consumer({ groupId: output, maxBytesPerPartition: 600_000 })
 const producer = kafka.producer({ idempotent: true, createPartitioner: kafkajs.Partitioners.DefaultPartitioner })
 await Promise.all([consumer.connect(), producer.connect()])
 await consumer.subscribe({ topic: input, fromBeginning: true })

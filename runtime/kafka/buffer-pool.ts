@@ -1,6 +1,6 @@
 const SMALLEST = 10
 const LARGEST = 23
-const MAX_KEPT_BYTES = 24 * 1024 * 1024
+const MAX_KEPT_BYTES = 12 * 1024 * 1024
 
 /**
  * Reuses large buffers. The garbage collector frees those late, so that without this the memory of a fast job would

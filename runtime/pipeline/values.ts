@@ -1,5 +1,7 @@
-import { isUtf8 } from 'node:buffer'
+import { Buffer, isUtf8 } from 'node:buffer'
 import type { EncodedValue } from '../kafka/records/batch-builder.ts'
+import { JsonReader } from './json-reader.ts'
+import { JsonWriter } from './json-writer.ts'
 
 /** 2^53 has 16 digits, so a shorter run of digits cannot be an integer that a double would change. */
 const LONG_DIGITS = 16
@@ -11,7 +13,19 @@ export function decodeText(bytes: Buffer, start: number, end: number, what: stri
   return text
 }
 
+const reader = new JsonReader()
+const writer = new JsonWriter()
+
+/** The same as `parseJson`, and quicker for the values of a stream, which tend to have one shape. */
 export function decodeJson(bytes: Buffer, start: number, end: number): unknown {
+  const known = reader.read(bytes, start, end)
+  if (known !== undefined) return known
+  const value = parseJson(bytes, start, end)
+  reader.learn(value)
+  return value
+}
+
+export function parseJson(bytes: Buffer, start: number, end: number): unknown {
   const decoded = decodeText(bytes, start, end, 'value')
   const text = decoded.charCodeAt(0) === 0xfeff ? decoded.slice(1) : decoded
   try {
@@ -66,6 +80,10 @@ export function encodeJson(value: unknown): string {
   if (text === undefined) throw new Error(`the output is ${value === undefined ? 'undefined' : `a ${typeof value}`}`)
   return text
 }
+
+/** The same as `encodeJson`, but in bytes where that is quicker. */
+export const encodeJsonValue = (value: unknown): string | Buffer =>
+  (typeof value === 'object' && value !== null ? writer.write(value) : undefined) ?? encodeJson(value)
 
 export function asBytes(value: unknown): Buffer | undefined {
   if (ArrayBuffer.isView(value)) {

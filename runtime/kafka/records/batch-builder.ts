@@ -1,5 +1,6 @@
 import { crc32c } from '@node-rs/crc32'
 import type { BufferPool } from '../buffer-pool.ts'
+import { noteGarbage } from '../garbage.ts'
 import { compress } from './compression.ts'
 import * as layout from './layout.ts'
 import type { RecordReader } from './record-reader.ts'
@@ -28,7 +29,10 @@ export interface Stamp {
 }
 
 /** Below this many bytes a loop is quicker than a call that makes a view. */
-const SHORT_COPY = 256
+const SHORT_COPY = 512
+const WORD = 8
+/** The same for a loop over single bytes. */
+const TINY_COPY = 32
 /** The most that a record takes beside its tail: length, attributes, time and offset. */
 export const MAX_RECORD_PREFIX = 21
 
@@ -59,15 +63,17 @@ export class BatchBuilder {
 
   /** Appends the reader's current record whole. */
   copy({ bytes, view, timestamp, tailStart, end }: RecordReader): void {
-    let to = this.#begin(timestamp, end - tailStart)
-    if (end - tailStart > SHORT_COPY) {
-      bytes.copy(this.#bytes, to, tailStart, end)
+    const length = end - tailStart
+    const to = this.#begin(timestamp, length)
+    if (length < WORD || length > SHORT_COPY) {
+      copyRange(bytes, tailStart, end, this.#bytes, to)
       return
     }
+    // Compiled code moves these words without making bigints. The last may overlap the one before.
     const target = this.#view
-    let from = tailStart
-    for (; from + 4 <= end; from += 4, to += 4) target.setInt32(to, view.getInt32(from, true), true)
-    for (; from < end; from++, to++) target.setUint8(to, view.getUint8(from))
+    const last = length - WORD
+    for (let at = 0; at < last; at += WORD) target.setBigInt64(to + at, view.getBigInt64(tailStart + at, true), true)
+    target.setBigInt64(to + last, view.getBigInt64(tailStart + last, true), true)
   }
 
   append(envelope: Envelope, value: EncodedValue, valueLength: number): void {
@@ -109,6 +115,7 @@ export class BatchBuilder {
   #compress(codec: number): boolean {
     if (codec === 0) return false
     const packed = compress(codec, this.#bytes.subarray(layout.HEADER_SIZE, this.size))
+    noteGarbage(packed.length)
     if (layout.HEADER_SIZE + packed.length >= this.size) return false
     this.size = layout.HEADER_SIZE + packed.copy(this.#bytes, layout.HEADER_SIZE)
     return true
@@ -138,7 +145,11 @@ export class BatchBuilder {
 }
 
 function copyRange(source: Buffer, start: number, end: number, target: Buffer, position: number): number {
-  if (end - start > SHORT_COPY / 4) return position + source.copy(target, position, start, end)
+  if (end - start > TINY_COPY) {
+    if (end - start < source.length) source.copy(target, position, start, end)
+    else target.set(source, position)
+    return position + end - start
+  }
   let to = position
   for (let from = start; from < end; from++) target[to++] = source[from] ?? 0
   return to

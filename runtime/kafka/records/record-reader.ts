@@ -1,6 +1,18 @@
+import { BufferPool } from '../buffer-pool.ts'
+import { noteGarbage } from '../garbage.ts'
 import { decompress } from './compression.ts'
 import * as layout from './layout.ts'
 import { malformed, VarintCursor } from './varint.ts'
+
+const MAX_POOLED_BYTES = 4 * 1024 * 1024
+const expansions = new BufferPool()
+
+/** A half-read batch lives long enough for only a full collection to free it. Its first copy dies young. */
+function pooled(bytes: Buffer): Buffer {
+  const copy = expansions.take(bytes.length).subarray(0, bytes.length)
+  copy.set(bytes)
+  return copy
+}
 
 /**
  * Steps through the records of one batch. Its fields say where the parts of the current record lie in `bytes`:
@@ -25,16 +37,21 @@ export class RecordReader extends VarintCursor {
   readonly #usesAppendTime: boolean
   #remaining: number
   #recordStart = 0
+  #isPooled: boolean
 
-  /** With `detach`, `bytes` shares no memory with `batch`, and so outlives it. */
+  /** With `detach`, `bytes` shares no memory with `batch`, and so outlives it. Without, it lasts until `next` is false. */
   constructor(batch: Buffer, detach: boolean) {
     const attributes = batch.readInt16BE(layout.ATTRIBUTES)
     const codec = attributes & layout.COMPRESSION_BITS
     const count = batch.readInt32BE(layout.RECORD_COUNT)
     const stored = batch.subarray(layout.HEADER_SIZE)
     // A batch that compaction has emptied keeps its codec, but has nothing to decompress.
-    if (codec !== 0 && count > 0) super(decompress(codec, stored), 0)
-    else super(detach ? Buffer.from(stored) : stored, 0)
+    const expanded = codec !== 0 && count > 0 ? decompress(codec, stored) : undefined
+    // Copying a very large batch would double what it takes.
+    const pools = !detach && expanded !== undefined && expanded.length <= MAX_POOLED_BYTES
+    super(pools ? pooled(expanded) : (expanded ?? (detach ? Buffer.from(stored) : stored)), 0)
+    this.#isPooled = pools
+    if (this.bytes !== stored) noteGarbage(this.bytes.length)
     this.view = layout.viewOf(this.bytes)
     this.#remaining = count
     this.#baseOffset = layout.readInt64(batch, layout.BASE_OFFSET)
@@ -45,6 +62,8 @@ export class RecordReader extends VarintCursor {
   next(): boolean {
     if (this.#remaining <= 0) {
       if (this.at !== this.bytes.length) throw malformed('it holds more than its records')
+      if (this.#isPooled) expansions.give(this.bytes)
+      this.#isPooled = false
       return false
     }
     this.#remaining--
