@@ -4,9 +4,10 @@ import { MAX_BATCH_BYTES } from '../kafka/limits.ts'
 import { LATEST, listOffsets, READ_UNCOMMITTED } from '../kafka/list-offsets.ts'
 import { partitionsOf } from '../kafka/partitions.ts'
 import { SmallLog, type RawRecord } from '../kafka/small-log.ts'
-import { anyBrokerKnows, deleteTopics, ensureOwnTopic } from '../kafka/topic-admin.ts'
+import { anyBrokerKnows, ensureOwnTopic } from '../kafka/topic-admin.ts'
 import { BrokerError } from '../kafka/wire/errors.ts'
 import type { StoredShuffle } from '../offsets/checkpoint/format.ts'
+import type { RecordView } from '../pipeline/record-view.ts'
 import { Fault } from '../support/fault.ts'
 import { readAll } from './changelog.ts'
 
@@ -39,38 +40,37 @@ export async function checkStateTopic(cluster: Cluster, { topic, topicId }: Stat
   )
 }
 
-/** A topic with nothing in it. The plain name is one that users can foresee, and make by hand. */
-export async function emptyState(cluster: Cluster, name: string, partitions: number): Promise<StateTopic> {
-  const { id } = await ensureOwnTopic(cluster, name, partitions, { required: REQUIRED, preferred: PREFERRED })
-  const ends = await listOffsets(cluster, partitionsOf(name, partitions), LATEST, READ_UNCOMMITTED)
-  const isEmpty = ends.values().every((end) => end === 0)
-  return isEmpty ? { topic: name, topicId: id } : emptyState(cluster, unique(name), partitions)
+/** The same for every try of this process, or each would leave a topic behind. */
+const SUFFIX = randomBytes(3).toString('hex')
+
+async function ensureState(cluster: Cluster, topic: string, partitions: number): Promise<StateTopic> {
+  const { id } = await ensureOwnTopic(cluster, topic, partitions, { required: REQUIRED, preferred: PREFERRED })
+  return { topic, topicId: id }
 }
 
-const unique = (name: string): string => `${name}-${randomBytes(3).toString('hex')}`
+/** A topic with nothing in it. The plain name is one that users can foresee, and make by hand. */
+export async function emptyState(cluster: Cluster, name: string, partitions: number): Promise<StateTopic> {
+  const state = await ensureState(cluster, name, partitions)
+  const ends = await listOffsets(cluster, partitionsOf(name, partitions), LATEST, READ_UNCOMMITTED)
+  return ends.values().every((end) => end === 0) ? state : ensureState(cluster, `${name}-${SUFFIX}`, partitions)
+}
 
-/** Under a name of its own, so that a former leader which is still copying cannot write into state that is in use. */
+/**
+ * Under a name of its own, so that a former leader which is still copying cannot write into state that is in use.
+ * Another try writes the whole log again, which ends in the same state.
+ */
 export async function copyState(cluster: Cluster, from: StateTopic, name: string, count: number): Promise<StateTopic> {
   const gone = await checkStateTopic(cluster, from)
   if (gone) throw gone
-  const copy = await emptyState(cluster, unique(name), count)
-  try {
-    for (const place of partitionsOf(from.topic, count)) {
-      const target = new SmallLog(cluster, { topic: copy.topic, partition: place.partition })
-      const records: RawRecord[] = []
-      await readAll(
-        cluster,
-        place,
-        ({ bytes, keyStart, keyLength, valueStart, valueLength }) => {
-          const value = valueLength < 0 ? null : bytes.subarray(valueStart, valueStart + valueLength)
-          records.push({ key: bytes.subarray(keyStart, keyStart + keyLength), value })
-        },
-        () => target.append(records.splice(0)),
-      )
+  const copy = await ensureState(cluster, `${name}-${SUFFIX}`, count)
+  for (const place of partitionsOf(from.topic, count)) {
+    const target = new SmallLog(cluster, { topic: copy.topic, partition: place.partition })
+    const records: RawRecord[] = []
+    const keep = ({ bytes, keyStart, keyLength, valueStart, valueLength }: RecordView): void => {
+      const value = valueLength < 0 ? null : bytes.subarray(valueStart, valueStart + valueLength)
+      records.push({ key: bytes.subarray(keyStart, keyStart + keyLength), value })
     }
-  } catch (error) {
-    await Promise.allSettled([deleteTopics(cluster, [copy.topic])])
-    throw error
+    await readAll(cluster, place, keep, () => target.append(records.splice(0)))
   }
   return copy
 }

@@ -1,10 +1,10 @@
 import { afterAll, beforeAll, describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
-import { Chaos } from './support/chaos.ts'
+import { Chaos, MODES } from './support/chaos.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
 import { audit, FLAWLESS } from './support/load.ts'
 import { API, is } from './support/proxy.ts'
-import { DELIVERIES, testOn } from './support/scene.ts'
+import { testOn } from './support/scene.ts'
 import { ThreeBrokers, TRANSACTION_LOG } from './support/three-brokers.ts'
 import { committedBy, inline } from './support/weir.ts'
 
@@ -94,11 +94,11 @@ describe('leaders and coordinators that move', () => {
 })
 
 describe('chaos', () => {
-  test.for(DELIVERIES)('%s holds', { timeout: 120_000 + FAULTS * 30_000 }, async (delivery, { scene }) => {
-    const report = process.env.CHAOS_FAULTS ? (line: string) => console.log(`${delivery} ${line}`) : undefined
-    const result = await new Chaos(brokers, scene, delivery, SEED).run(FAULTS, report)
+  test.for(MODES)('%s holds', { timeout: 120_000 + FAULTS * 30_000 }, async (mode, { scene }) => {
+    const report = process.env.CHAOS_FAULTS ? (line: string) => console.log(`${mode} ${line}`) : undefined
+    const result = await new Chaos(brokers, scene, mode, SEED).run(FAULTS, report)
     report?.(JSON.stringify(result))
-    const repeated = delivery === 'ExactlyOnce' ? 0 : result.audit.repeated
+    const repeated = mode === 'AtLeastOnce' ? result.audit.repeated : 0
     expect(result.audit).toEqual({ ...FLAWLESS, repeated })
     expect(result.written, 'faults made executors drop work').toBeGreaterThan(result.records)
   })

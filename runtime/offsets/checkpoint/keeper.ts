@@ -66,7 +66,7 @@ export class CheckpointKeeper {
   }
 
   async #tidy(before: Checkpoint, now: Checkpoint): Promise<void> {
-    if (!before.previousShuffles?.some(({ state }) => state)) return
+    if (![before.shuffles, before.previousShuffles].flat().some((shuffle) => shuffle?.state)) return
     await deleteOldState(this.#parts.shuffling, now).catch((error: unknown) => {
       this.#parts.log.warn(`Old state topics are left in place. ${messageOf(error)}`)
     })

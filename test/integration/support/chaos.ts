@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { pollUntil } from '../../support/progress.ts'
-import { audit, SteadyLoad } from './load.ts'
+import { audit, KEYS, SteadyLoad } from './load.ts'
 import { API, is, type Interference } from './proxy.ts'
 import type { Scene } from './scene.ts'
 import { BROKER_IDS, GROUP_LOG, TRANSACTION_LOG, type ThreeBrokers } from './three-brokers.ts'
@@ -8,6 +8,15 @@ import { inline, type Weir } from './weir.ts'
 
 const PARTITIONS = 6
 const RECORDS_A_SECOND = 500
+
+/** Works each value out from how many its key has had. The audit then passes only if every count is exact. */
+const COUNTING = `stream.json().mapWithState((value, state) => {
+  const count = state.get() ?? 0
+  state.set(count + 1)
+  return count * ${KEYS} + (value % ${KEYS})
+})`
+
+export const MODES = ['AtLeastOnce', 'ExactlyOnce', 'ExactlyOnce with state'] as const
 
 /** A small seeded generator, so that a schedule can be run again. */
 function seeded(seed: number) {
@@ -22,14 +31,14 @@ function seeded(seed: number) {
 export class Chaos {
   readonly #brokers: ThreeBrokers
   readonly #scene: Scene
-  readonly #delivery: string
+  readonly #mode: (typeof MODES)[number]
   readonly #random: (below: number) => number
   readonly #executors: Weir[] = []
 
-  constructor(brokers: ThreeBrokers, scene: Scene, delivery: string, seed: number) {
+  constructor(brokers: ThreeBrokers, scene: Scene, mode: (typeof MODES)[number], seed: number) {
     this.#brokers = brokers
     this.#scene = scene
-    this.#delivery = delivery
+    this.#mode = mode
     this.#random = seeded(seed)
   }
 
@@ -54,12 +63,13 @@ export class Chaos {
       await this.#addExecutor()
     },
     'broker killed': async () => {
-      const { input, output } = this.#scene
+      const { client, name } = this.#scene
       const broker = this.#brokers.kafka.broker(BROKER_IDS[this.#random(3)])
       await broker.kill()
       await this.#progress()
       await broker.start()
-      await this.#brokers.inSync([input, output, GROUP_LOG, ...(this.#exactlyOnce ? [TRANSACTION_LOG] : [])])
+      const topics = (await client.admin.listTopics()).filter((topic) => topic.includes(name))
+      await this.#brokers.inSync([...topics, GROUP_LOG, ...(this.#exactlyOnce ? [TRANSACTION_LOG] : [])])
     },
     'input leader moved': () => this.#brokers.moveLeaderOn(this.#scene.input, this.#random(PARTITIONS)),
     'output leader moved': () => this.#brokers.moveLeaderOn(this.#scene.output, this.#random(PARTITIONS)),
@@ -95,15 +105,15 @@ export class Chaos {
     await this.#steady()
     const records = await load.finish()
     await pollUntil('the end of the input', async () => (await this.#committed()) === records)
-    const written = (await client.read(output, 'read_uncommitted')).length
-    await pollUntil('the last markers', async () => new Set(await client.values(output)).size >= records, 20).catch(
+    await pollUntil('the last markers', async () => new Set(await client.values(output)).size >= records, 40).catch(
       () => undefined,
     )
+    const written = (await client.read(output, 'read_uncommitted')).length
     return { records, written, audit: audit(await client.read(output), records) }
   }
 
   get #exactlyOnce() {
-    return this.#delivery === 'ExactlyOnce'
+    return this.#mode !== 'AtLeastOnce'
   }
 
   #cut(apis: number[], cut: Interference['cut']) {
@@ -117,13 +127,16 @@ export class Chaos {
 
   async #addExecutor() {
     const kafka = { sessionTimeout: '4s', requestTimeout: '10s' }
-    const spec = { delivery: this.#delivery, kafka, batch: { interval: '500ms' }, code: inline('stream.json()') }
+    const code = inline(this.#mode === 'ExactlyOnce with state' ? COUNTING : 'stream.json()')
+    const spec = { delivery: this.#exactlyOnce ? 'ExactlyOnce' : 'AtLeastOnce', kafka, batch: { interval: '500ms' }, code }
     this.#executors.push(await this.#scene.start(spec))
   }
 
   /** An executor that has ended by itself fails the test here. */
-  #statuses(executors = this.#executors) {
-    return Promise.all(executors.map((weir) => weir.until('its status', () => true)))
+  async #statuses(executors = this.#executors) {
+    const statuses = await Promise.all(executors.map((weir) => weir.until('its status', () => true)))
+    const ofInput = ({ topic }) => topic === this.#scene.input
+    return statuses.map((status) => ({ ...status, all: status.partitions, partitions: status.partitions.filter(ofInput) }))
   }
 
   async #owned(executors: Weir[]) {
@@ -148,8 +161,9 @@ export class Chaos {
   }
 
   async #steady() {
+    const share = this.#mode === 'ExactlyOnce with state' ? 6 : 2
     await pollUntil('even shares', async () =>
-      (await this.#statuses()).every(({ partitions }) => partitions.length === 2),
+      (await this.#statuses()).every(({ partitions, all, halts }) => partitions.length === 2 && all.length === share && halts.length === 0),
     )
     await this.#progress()
   }

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import type { Seen } from './client.ts'
 
-const KEYS = 37
+export const KEYS = 37
 const TICK = 50
 
 /** Steady keyed input from librdkafka's idempotent producer, which stays right when brokers fail. */
