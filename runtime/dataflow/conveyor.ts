@@ -113,7 +113,7 @@ export class Conveyor implements Runner {
       moved = await this.#advance(goal === 'empty' || this.full, signal)
       if (isThere()) return
       if (moved || this.#leg.outlet.full) await nextTurn()
-      else if (giveUp.aborted) return this.#cancel([...this.#flights])
+      else if (giveUp.aborted) { this.#cancel([...this.#flights]); return; }
       else await abortable(this.#bell.wait(this.wakeAt - performance.now()), signal)
     }
   }
