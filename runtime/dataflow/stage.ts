@@ -88,7 +88,7 @@ export class Stage {
         while (strand.hasMore && !wait.giveUp.aborted) {
           await emitter.run(strand, { until: Infinity, count: Infinity, deadline: Date.now() + SLICE }, wait.signal)
           await this.relieve()
-          if (strand.hasMore || emitter.full) await emitter.catchUp('room', wait)
+          await emitter.catchUp('room', wait)
         }
       }
       await emitter.catchUp('empty', wait)

@@ -55,21 +55,18 @@ export class BoundedRun {
     const { cluster, subscription, groupStore } = this.#parts
     const commits = await groupStore.read(subscription.partitions)
     let finished = Infinity
-    let halted = false
     for (const [stage, partitions] of subscription.stages.entries()) {
       if (stage > 0 && finished > (this.#shuffleEnds.get(stage)?.started ?? 0)) {
         // Not the last stable offset: an open transaction can hide committed records behind it.
         const ends = await listOffsets(cluster, partitions, LATEST, READ_UNCOMMITTED)
         this.#shuffleEnds.set(stage, { started: Math.min(finished, this.started), ends })
       }
-      const positions = partitions.map((partition) => commits.get(keyOf(partition)))
-      for (const position of positions) {
+      for (const position of partitions.map((partition) => commits.get(keyOf(partition)))) {
         finished = Math.min(finished, position?.checkpoint === checkpoint ? this.#finishedRun(position) : 0)
-        halted ||= position?.note?.run?.halted ?? false
       }
     }
     if (finished < this.started) return undefined
-    return halted ? 'halted' : 'finished'
+    return commits.values().some(({ note }) => note?.run?.halted) ? 'halted' : 'finished'
   }
 
   #finishedRun(position: GroupPosition): number {

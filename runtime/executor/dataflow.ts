@@ -7,7 +7,7 @@ import { stagesOf } from '../dataflow/stages.ts'
 import type { Cluster } from '../kafka/cluster.ts'
 import { keyOf } from '../kafka/partitions.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
-import type { RecordReader } from '../kafka/records/record-reader.ts'
+import { RecordReader } from '../kafka/records/record-reader.ts'
 import { deleteRecords } from '../kafka/topic-admin.ts'
 import type { Lookups } from '../lookups/open.ts'
 import type { StoredShuffle } from '../offsets/checkpoint/format.ts'
@@ -191,7 +191,8 @@ export class Dataflow implements Participant {
 function copier({ sink: { copy }, counters }: DataflowParts): Leg['copy'] {
   if (!copy) return undefined
   return (record, now) => {
-    copy(record as RecordReader, now)
+    if (!(record instanceof RecordReader)) throw new TypeError('Only records in a batch can be copied.')
+    copy(record, now)
     counters.recordsOut++
   }
 }

@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec'
 import type { EncodedValue } from '../kafka/records/batch-builder.ts'
 import { uses, type Decoder, type Plan } from './plan.ts'
 import { settled } from './steps.ts'
-import { decodeJson, decodeText, encodeJson, encodeValue } from './values.ts'
+import { asBytes, decodeJson, decodeText, encodeJsonValue, encodeValue } from './values.ts'
 
 export type Decode = (bytes: Buffer, start: number, end: number) => unknown
 export type Encode = (value: unknown) => EncodedValue
@@ -28,11 +28,11 @@ function validate(schema: StandardSchemaV1, value: unknown): unknown {
 export function encoderFor(plan: Plan): Encode {
   const replaced = uses(plan, 'map', 'flatMap', 'mapAsync', 'mapBatch', 'reduceByKey', 'mapWithState', 'window')
   // Otherwise the JSON values "text" and null would go out as bare text and as a tombstone.
-  if (plan.decoder.kind === 'json' && !replaced) return encodeJson
+  if (plan.decoder.kind === 'json' && !replaced) return encodeJsonValue
   if (!uses(plan, 'flatMap', 'mapBatch')) return encodeValue
   // The code runs again before this output is written, and may fill the same buffer anew.
   return (value) => {
     const encoded = encodeValue(value)
-    return Buffer.isBuffer(encoded) ? Buffer.from(encoded) : encoded
+    return Buffer.isBuffer(encoded) && asBytes(value) ? Buffer.from(encoded) : encoded
   }
 }

@@ -100,5 +100,5 @@ export function wellFormed(text: string, what: string): string {
 /** Bytes go as they are, a string as UTF-8, null as a tombstone and anything else as JSON. */
 export function encodeValue(value: unknown): EncodedValue {
   if (typeof value === 'string') return wellFormed(value, 'output')
-  return value === null ? null : (asBytes(value) ?? encodeJson(value))
+  return value === null ? null : (asBytes(value) ?? encodeJsonValue(value))
 }

@@ -101,10 +101,7 @@ async function nextShuffles(setting: ShuffleSetting, { before, state }: Turnover
       throw refusal(
         `The state of the previous checkpoint is for other keyed steps: ${signaturesOf(source)}. Go back to that code too.`,
       )
-    for (const { state: topic } of source) {
-      const gone = topic && (await checkStateTopic(cluster, topic))
-      if (gone) throw gone
-    }
+    await checkStillThere(cluster, source)
     return source
   }
   if (!fits || state !== 'Keep')
@@ -115,6 +112,13 @@ async function nextShuffles(setting: ShuffleSetting, { before, state }: Turnover
     copies.push({ ...each, state: each.state && (await copyState(cluster, each.state, name, each.partitions)) })
   }
   return copies
+}
+
+async function checkStillThere(cluster: Cluster, shuffles: StoredShuffle[]): Promise<void> {
+  for (const { state } of shuffles) {
+    const gone = state && (await checkStateTopic(cluster, state))
+    if (gone) throw gone
+  }
 }
 
 /** Counts by reading, since offsets also go to markers, reports and aborted records. */

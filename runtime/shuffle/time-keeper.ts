@@ -4,6 +4,7 @@ import type { RecordView } from '../pipeline/record-view.ts'
 import type { Report } from '../state/event-clock.ts'
 
 interface Watch {
+  owned: OwnedPartition
   time: number
   /** Whether a record has passed since the last report. */
   active: boolean
@@ -23,7 +24,7 @@ export class TimeKeeper {
   }
 
   watch(owned: OwnedPartition): void {
-    this.#watches.set(owned, { time: -1, active: false, activeAt: Date.now(), reported: false })
+    this.#watches.set(owned, { owned, time: -1, active: false, activeAt: Date.now(), reported: false })
   }
 
   forget(owned: OwnedPartition): void {
@@ -38,9 +39,9 @@ export class TimeKeeper {
 
   /** Those that have had no record since this time. Only the source can tell whether any is waiting. */
   quietSince(time: number): OwnedPartition[] {
-    return [...this.#watches]
-      .filter(([, { active, activeAt }]) => !active && activeAt <= time)
-      .map(([owned]) => owned as OwnedPartition)
+    return [...this.#watches.values()]
+      .filter(({ active, activeAt }) => !active && activeAt <= time)
+      .map(({ owned }) => owned)
   }
 
   foundIdle(partitions: OwnedPartition[], at: number): void {

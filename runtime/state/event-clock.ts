@@ -54,12 +54,7 @@ export class EventClock {
 
   /** `upstream` are all the partitions that feed the shuffle. One that has never reported holds time back. */
   hear(reports: Report[], upstream: string[]): void {
-    for (const { from, time, idle, at } of reports) {
-      const before = this.#known.get(from)
-      if (idle && before && at <= before.at) continue
-      const since = idle ? (before?.since ?? at) : at
-      this.#known.set(from, { from, time: Math.max(time, before?.time ?? -1), idle, at, since })
-    }
+    for (const each of reports) this.#note(each)
     this.changed = true
     const all = upstream.flatMap((from) => this.#known.get(from) ?? [])
     if (all.length < upstream.length) return
@@ -70,6 +65,14 @@ export class EventClock {
     const timed = idle.filter(({ time }) => time >= 0)
     const quiet = vouchedUntil - most(timed.map(({ since }) => since))
     if (timed.length > 0 && quiet >= 0) this.#raise(most(timed.map(({ time }) => time)) + quiet)
+  }
+
+  #note({ from, time, idle, at }: Report): void {
+    const before = this.#known.get(from)
+    // Within one bounded run, a second owner cannot know that the first had records.
+    if (idle && before && at <= before.at) return
+    const since = idle ? (before?.since ?? at) : at
+    this.#known.set(from, { from, time: Math.max(time, before?.time ?? -1), idle, at, since })
   }
 
   #follow(busy: Report[], vouchedUntil: number): void {

@@ -3,7 +3,7 @@ import type { Outlet } from '../dataflow/leg.ts'
 import type { Encode } from '../pipeline/codecs.ts'
 import type { FlowingRecord } from '../pipeline/record.ts'
 import type { Continuation } from '../pipeline/steps.ts'
-import { decodeJson, encodeJson } from '../pipeline/values.ts'
+import { asBytes, decodeJson, encodeJsonValue } from '../pipeline/values.ts'
 import type { OutputRecord } from './types.ts'
 
 /** Stands where the sink would. Values are encoded as for a sink, and read back. */
@@ -19,10 +19,11 @@ export class Collector implements Outlet {
 
   readonly add: Continuation = (value, record) => {
     const encoded = this.#encode(value)
-    if (typeof encoded !== 'string') return this.#hold(encoded && Buffer.from(encoded), record)
-    const isText = typeof value === 'string' && this.#encode !== encodeJson
+    if (encoded === null || (typeof encoded !== 'string' && asBytes(value)))
+      return this.#hold(encoded && Buffer.from(encoded), record)
+    const isText = typeof value === 'string' && this.#encode !== encodeJsonValue
     const bytes = Buffer.from(encoded)
-    this.#hold(isText ? encoded : decodeJson(bytes, 0, bytes.length), record)
+    this.#hold(isText ? value : decodeJson(bytes, 0, bytes.length), record)
   }
 
   addTombstone(record: FlowingRecord): void {

@@ -65,6 +65,12 @@ export class CheckpointKeeper {
     return standing
   }
 
+  #holdBackIfReplaced(checkpoint: Checkpoint): void {
+    const { identity, deployedAt } = this.#parts
+    if (!wasJustReplaced(checkpoint, identity, deployedAt, Date.now())) return
+    throw waiting(`Code version ${identity.codeVersion} has just been replaced, so this executor waits to be removed.`)
+  }
+
   async #tidy(before: Checkpoint, now: Checkpoint): Promise<void> {
     if (![before.shuffles, before.previousShuffles].flat().some((shuffle) => shuffle?.state)) return
     await deleteOldState(this.#parts.shuffling, now).catch((error: unknown) => {
@@ -73,16 +79,12 @@ export class CheckpointKeeper {
   }
 
   async #advance(): Promise<void> {
-    const { checkpoints, subscription, identity, spec, shuffling, deployedAt, log } = this.#parts
+    const { checkpoints, subscription, identity, spec, shuffling, log } = this.#parts
     // Again, since a try that has just ended may have written it.
     const standing = await checkpoints.refresh()
     const change = standing && changeFor(standing.checkpoint, identity, spec, shuffling.shuffles)
     if (standing && !change) return
-    if (standing && wasJustReplaced(standing.checkpoint, identity, deployedAt, Date.now())) {
-      throw waiting(
-        `Code version ${identity.codeVersion} has just been replaced, so this executor waits to be removed.`,
-      )
-    }
+    if (standing) this.#holdBackIfReplaced(standing.checkpoint)
     // A topic that does not exist yet has nothing to skip. One that cannot be seen, or is to be moved, must be waited for.
     const { fault } = subscription
     if (fault && (fault.reason !== 'TopicMissing' || change?.target)) throw fault
