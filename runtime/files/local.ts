@@ -16,7 +16,7 @@ const PIECE_BYTES = 256 * 1024
 const STATS_AT_ONCE = 64
 /** On NFS, a file that another machine has just removed is stale instead of missing. */
 const MISSING = ['ENOENT', 'ESTALE']
-const DENIED = ['EACCES', 'EPERM']
+const DENIED = ['EACCES', 'EPERM', 'EROFS']
 
 const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? ''
 

@@ -11,8 +11,9 @@ import type { Start } from '../../offsets/ledger.ts'
 import { Fault } from '../../support/fault.ts'
 import { inBackground, sleep } from '../../support/waiting.ts'
 import type { Source, SourceFeed } from '../source.ts'
-import { Glob } from './glob.ts'
+import { Glob, type FoundFile } from './glob.ts'
 import { LineFeed } from './line-feed.ts'
+import { ownOutputMatcher } from './own-output.ts'
 import { ProgressTopic } from './progress-topic.ts'
 import { Scanner, type Listing } from './scanner.ts'
 import { ShareReader, type ReaderParts } from './share-reader.ts'
@@ -48,7 +49,9 @@ export class FileSource implements Source {
     this.#parts = { files, encoding, bounded, problems, log, changed }
     this.#nothingMatches = `No file matches source.files.path, ${files.locationOf(pattern)}. Names that begin with _ or . are skipped.`
     this.#topic = new ProgressTopic(filesTopicOf(job), home)
-    this.#scanner = new Scanner(new Glob(files, path, directory), files.locationOf(pattern), bounded)
+    const [glob, isOutput] = [new Glob(files, path, directory), ownOutputMatcher(job.spec, directory)]
+    const find = async (): Promise<FoundFile[]> => (await glob.find()).filter((file) => !isOutput(file.path))
+    this.#scanner = new Scanner(find, files.locationOf(pattern), bounded)
   }
 
   get bytes(): { done: number; total: number } {

@@ -1,6 +1,6 @@
 import { FileError } from '../../files/file-system.ts'
 import { Fault } from '../../support/fault.ts'
-import type { FoundFile, Glob } from './glob.ts'
+import type { FoundFile } from './glob.ts'
 import { isSameVersion } from './progress.ts'
 import { partitionOfFile } from './progress-topic.ts'
 
@@ -22,20 +22,20 @@ export const unavailable = (location: string, { message, denied }: FileError): F
 
 /** Lists the source's files once for all partitions. */
 export class Scanner {
-  readonly #glob: Glob
+  readonly #find: () => Promise<FoundFile[]>
   readonly #location: string
   readonly #bounded: boolean
   #seen = new Map<string, { file: FoundFile; since: number }>()
 
-  constructor(glob: Glob, location: string, bounded: boolean) {
-    this.#glob = glob
+  constructor(find: () => Promise<FoundFile[]>, location: string, bounded: boolean) {
+    this.#find = find
     this.#location = location
     this.#bounded = bounded
   }
 
   /** One try. */
   async scan(): Promise<Listing> {
-    const found = await this.#glob.find().catch((error: unknown) => {
+    const found = await this.#find().catch((error: unknown) => {
       throw error instanceof FileError ? unavailable(this.#location, error) : error
     })
     const [now, before] = [performance.now(), this.#seen]
