@@ -4,6 +4,7 @@ import type { RedisServerSpec } from '../../api/offset-stores.ts'
 import { milliseconds } from '../../api/units.ts'
 import type { Setting } from '../executor/surroundings.ts'
 import { withDeadline } from '../offsets/stores/deadline.ts'
+import { Outbox } from '../redis/outbox.ts'
 import { isRefusal, RedisServer } from '../redis/server.ts'
 import { Fault } from '../support/fault.ts'
 import type { Problems } from '../support/problems.ts'
@@ -59,7 +60,7 @@ export class RedisConnection implements Supplier {
   readonly #pending = new Set<Command>()
   /** From MULTI on, answered commands stay pending, since a transaction can be sent again only as a whole. */
   #transaction: Command[] | undefined
-  #current: { redis: Redis; life: AbortController } | undefined
+  #current: { outbox: Outbox; life: AbortController } | undefined
   #lastFailure: unknown
   #failures = 0
   #answers = 0
@@ -110,7 +111,7 @@ export class RedisConnection implements Supplier {
   /** Until the connection ends. */
   async #serve(redis: Redis, life: AbortController): Promise<void> {
     if (life.signal.aborted) return
-    this.#current = { redis, life }
+    this.#current = { outbox: new Outbox(redis), life }
     this.#transaction = this.#lastFailure = undefined
     this.#quietSince = performance.now()
     if (this.#pending.size === 0) this.#recovered()
@@ -146,16 +147,8 @@ export class RedisConnection implements Supplier {
     this.#forward(command)
   }
 
-  /** All the commands of one turn of the event loop go out in one write. */
   #forward(command: Command): void {
-    if (!this.#current || this.#current.life.signal.aborted) return
-    const { redis } = this.#current
-    const { stream } = redis
-    if (!stream.writableCorked) {
-      stream.cork()
-      process.nextTick(() => stream.uncork())
-    }
-    redis.sendCommand(command)
+    if (this.#current && !this.#current.life.signal.aborted) this.#current.outbox.send(command)
   }
 
   /** False for an answer that follows an outage's on the same connection: it will be asked for again, in its turn. */

@@ -35,13 +35,14 @@ describe.concurrent("a lookup's connection", () => {
     const answers = await Promise.all([
       client.hgetall('user'),
       client.hgetBuffer('user', 'name'),
-      client.get('missing'),
+      client.getset('bytes', Buffer.of(255)),
       client.pipeline().set('n', 1).incr('n').exec(),
       client.multi().incr('n').get('n').exec(),
       (client as unknown as { twice(n: number): Promise<number> }).twice(21),
     ])
     expect(answers.slice(0, 3)).toEqual([{ name: 'Zoë' }, Buffer.from('Zoë'), null])
     expect(answers.slice(3).flat(2).filter(Boolean)).toEqual(['OK', 2, 3, '3', 42])
+    expect(await client.getBuffer('bytes')).toEqual(Buffer.of(255))
     await expect(client.get('user')).rejects.toThrow('WRONGTYPE')
     await expect(client.select(0)).rejects.toThrow('SELECT cannot be used')
     expect([await redis.hash(1, 'user'), gate.connections]).toEqual([{ name: 'Zoë' }, 1])

@@ -201,7 +201,7 @@ describe.concurrent('ExactlyOnce into Redis', () => {
     )
   })
 
-  test('a Redis that goes back to a snapshot is caught up; one that is empty halts the job', async ({
+  test('a Redis that goes back to a snapshot or is full is caught up; one that is empty halts the job', async ({
     scene,
     onTestFinished,
   }) => {
@@ -218,7 +218,11 @@ describe.concurrent('ExactlyOnce into Redis', () => {
     for (const key of keys) await own.cli(0, 'COPY', key, key, 'DB', 1)
     await reaches(20)
     await own.cli(0, 'SWAPDB', 0, 1)
-    await reaches(30)
+    await own.cli(0, 'CONFIG', 'SET', 'maxmemory', 1)
+    const reaching = reaches(30)
+    await weir.until('the lack of memory', ({ problems }) => problems[0]?.message.includes('OOM'))
+    await own.cli(0, 'CONFIG', 'SET', 'maxmemory', 0)
+    await reaching
     expect(await results(scene, own)).toEqual({ n: '30' })
 
     await own.server.restart({ empty: true })

@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs'
 import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { describe, expect } from 'vitest'
+import type { OffsetStore } from '../../runtime/offsets/store.ts'
+import type { RedisStore } from '../../runtime/offsets/stores/redis-store.ts'
 import { freePort } from '../support/free-ports.ts'
 import { Gate } from '../support/gate.ts'
 import { range } from './support/client.ts'
@@ -158,6 +160,17 @@ describe.concurrent('particulars', () => {
       'offsets-000000000000004.json',
       'offsets-000000000000005.json',
     ])
+  })
+
+  test('Redis runs a script with a write only for the owner, and only from the offset that it expects', async ({
+    scene,
+  }) => {
+    await using former = await written('redis', scene)
+    await using owner = await written('redis', scene)
+    const script = { source: "redis.call('INCR', KEYS[1])", keys: [scene.name], values: [] }
+    const write = (store: OffsetStore, from: number) => (store as RedisStore).write([{ ...first(scene, 20)[0], from }], script)
+    const taken = [await write(former, 10), await write(owner, 9), await write(owner, 10), await write(owner, 10)]
+    expect([taken, await stores.redis.cli(0, 'GET', scene.name)]).toEqual([[false, false, true, false], ['1']])
   })
 
   test('ZooKeeper is found behind a server that is down, and below a chroot', async ({ scene }) => {

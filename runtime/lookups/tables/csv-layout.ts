@@ -6,8 +6,12 @@ import { bad, quoted } from './rows.ts'
 export type CsvOptions = Pick<LookupSpec, 'keyField' | 'delimiter' | 'headerLine'>
 
 const DELIMITERS = [',', ';', '\t', '|']
-const SAMPLE_ROWS = 200
 const MAX_TITLES = 20
+const SAMPLE_ROWS = 200
+
+/** Enough rows to hold the header, and to tell the delimiter. */
+export const sampleOf = (text: string, delimiter: string, { headerLine = 0 }: CsvOptions): Line[] =>
+  linesOf(text, delimiter, SAMPLE_ROWS + headerLine)
 
 /** The number of cells up to the last that holds something. */
 export const usedWidth = ({ cells }: Line): number => cells.findLastIndex(Boolean) + 1
@@ -67,7 +71,7 @@ export function findDelimiter(text: string, options: CsvOptions, field: string):
 function judge(text: string, delimiter: string, options: CsvOptions): { split: number; even: boolean } {
   let lines: Line[] = []
   try {
-    lines = linesOf(text, delimiter, SAMPLE_ROWS + (options.headerLine ?? 0))
+    lines = sampleOf(text, delimiter, options)
     const [header, ...rows] = lines.length > 0 ? lines.slice(findHeader(lines, options, '')) : []
     return { split: splitAmong(lines), even: !!header && rows.every((row) => fits(row, header)) }
   } catch (error) {

@@ -10,16 +10,22 @@ export interface Line {
   beforeGap: boolean
 }
 
-/** Splits text whose lines end in LF, as far as `count` rows. Space around a cell is dropped, unless it is quoted. */
-export function linesOf(text: string, delimiter: string, count?: number): Line[] {
+/** The first rows, as far as `count`. */
+export function linesOf(text: string, delimiter: string, count: number): Line[] {
   const lines: Line[] = []
+  eachLine(text, delimiter, (line) => lines.push(line), count)
+  return lines
+}
+
+/** Splits text whose lines end in LF. Space around a cell is dropped, unless it is quoted. */
+export function eachLine(text: string, delimiter: string, visit: (line: Line) => void, count?: number): void {
+  let last: Line | undefined
   let number = 1
   // The library's trimming would take such a delimiter for space.
   const trim = delimiter.trim() !== ''
   const cast = !trim && ((cell: string, { quoting }: { quoting: boolean }): string => (quoting ? cell : cell.trim()))
   const take = (cells: string[]): null => {
-    const last = lines.at(-1)
-    if (cells.some(Boolean)) lines.push({ number, cells, beforeGap: false })
+    if (cells.some(Boolean)) visit((last = { number, cells, beforeGap: false }))
     else if (last) last.beforeGap = true
     number += cells.reduce((sum, cell) => sum + (cell.includes('\n') ? cell.split('\n').length - 1 : 0), 1)
     return null
@@ -33,5 +39,4 @@ export function linesOf(text: string, delimiter: string, count?: number): Line[]
     const what = error.code === 'CSV_QUOTE_NOT_CLOSED' ? 'a quote is never closed' : 'text follows a closing quote'
     throw bad(number, `${what}. Inside quotes, write a quote as ""`)
   }
-  return lines
 }

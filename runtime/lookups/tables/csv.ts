@@ -1,29 +1,36 @@
 import type { Rows } from '../table.ts'
-import { findDelimiter, findHeader, fits, isNumber, usedWidth, type CsvOptions } from './csv-layout.ts'
-import { linesOf, type Line } from './csv-lines.ts'
+import { findDelimiter, findHeader, fits, isNumber, sampleOf, usedWidth, type CsvOptions } from './csv-layout.ts'
+import { eachLine, type Line } from './csv-lines.ts'
 import { addRow, bad, quoted, repeated, type Parsed } from './rows.ts'
+import { maxTableMemory, TOO_MANY_ROWS } from './table-source.ts'
 
 /** Excel's way for a file to name its delimiter. */
 const SEPARATOR_LINE = /^"?sep=(.)"?(?=\n)/i
+
+/** Roughly, in bytes. A file of short cells takes ten times its size, and so needs more than a limit on that. */
+const memoryOf = (cells: string[]): number => cells.reduce((sum, cell) => sum + cell.length + 32, 96)
 
 /** Every cell stays text. `field` is the lookup's place in the spec, for messages. */
 export function readCsv(whole: string, options: CsvOptions, field: string): Parsed {
   const text = whole.replace(SEPARATOR_LINE, '')
   const given = options.delimiter === '\\t' ? '\t' : options.delimiter
-  const lines = linesOf(text, given ?? SEPARATOR_LINE.exec(whole)?.[1] ?? findDelimiter(text, options, field))
-  if (lines.length === 0) throw bad(0, 'it has no header')
-  const [header, ...body] = lines.slice(findHeader(lines, options, field)) as [Line, ...Line[]]
+  const delimiter = given ?? SEPARATOR_LINE.exec(whole)?.[1] ?? findDelimiter(text, options, field)
+  const sample = sampleOf(text, delimiter, options)
+  if (sample.length === 0) throw bad(0, 'it has no header')
+  const header = sample[findHeader(sample, options, field)] as Line
   const keyColumn = keyColumnOf(header, options, field)
   const keyField = header.cells[keyColumn] ?? ''
   const rows: Rows = new Map()
-  for (const line of body) {
+  let room = maxTableMemory()
+  eachLine(text, delimiter, (line) => {
     // Files that were joined end to end repeat their header.
-    if (header.cells.every((name, column) => name === line.cells[column])) continue
+    if (line.number < header.number || header.cells.every((name, column) => name === line.cells[column])) return
+    if ((room -= memoryOf(line.cells)) < 0) throw bad(line.number, TOO_MANY_ROWS)
     const row = rowOf(line, header, field)
     const key = line.cells[keyColumn]
     if (!key) throw bad(line.number, `its ${quoted(keyField)} is empty, so the row has no key`)
     if (!addRow(rows, key, row)) throw bad(line.number, repeated(key, keyField, field))
-  }
+  })
   return { rows, keyField }
 }
 

@@ -6,11 +6,6 @@ import { addRow, bad, quoted, repeated, type Parsed } from './rows.ts'
 
 type Options = Pick<LookupSpec, 'keyField'>
 
-interface Item {
-  value: unknown
-  fault(what: string): Error
-}
-
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value)
 
@@ -39,23 +34,28 @@ export function readJson(text: string, options: Options, field: string): Parsed 
   const list = isObject(value) && options.keyField ? onlyListIn(value, field) : value
   if (isObject(list)) return { rows: new Map(Object.entries(deepFreeze(list))) }
   if (!Array.isArray(list)) throw bad(0, 'it is neither an object of keys and values nor a list of rows')
-  const items = list.map((each: unknown, index) => ({
-    value: each,
-    fault: (what: string) => bad(0, `at item ${index + 1}, ${what}`),
-  }))
-  return keyed(items, options, field)
+  const table = new Keyed(options, field)
+  for (const [index, row] of list.entries()) {
+    const complaint = table.add(row)
+    if (complaint) throw bad(0, `at item ${index + 1}, ${complaint}`)
+  }
+  return table
 }
 
 export function readJsonLines(text: string, options: Options, field: string): Parsed {
-  const items = text.split('\n').flatMap((line, index): Item[] => {
-    const fault = (what: string): Error => bad(index + 1, what)
+  const table = new Keyed(options, field)
+  for (const [index, line] of text.split('\n').entries()) {
+    if (!line.trim()) continue
+    let row: unknown
     try {
-      return line.trim() ? [{ value: parse(line), fault }] : []
+      row = parse(line)
     } catch {
-      throw fault(`it is not one whole JSON value. For one value over many lines, set ${field}.format to Json`)
+      throw bad(index + 1, `it is not one whole JSON value. For one value over many lines, set ${field}.format to Json`)
     }
-  })
-  return keyed(items, options, field)
+    const complaint = table.add(row)
+    if (complaint) throw bad(index + 1, complaint)
+  }
+  return table
 }
 
 /** As an API gives it: `{"count": 2, "items": [...]}`. */
@@ -65,18 +65,26 @@ function onlyListIn(object: Record<string, unknown>, field: string): unknown {
   throw bad(0, `${field}.keyField needs one list of rows, and it is an object with ${lists.length} lists`)
 }
 
-function keyed(items: Item[], options: Options, field: string): Parsed {
-  const first = items[0]?.value
-  const keyField = options.keyField ?? (isObject(first) ? Object.keys(first)[0] : undefined)
-  const rows: Rows = new Map()
-  for (const item of items) {
-    const { value } = item
-    const key = keyField === undefined ? value : isObject(value) && Object.hasOwn(value, keyField) && value[keyField]
+/** Rows by one of their fields. Plain values are their own keys. */
+class Keyed implements Parsed {
+  readonly rows: Rows = new Map()
+  keyField: string | undefined
+  readonly #field: string
+
+  constructor({ keyField }: Options, field: string) {
+    this.keyField = keyField
+    this.#field = field
+  }
+
+  /** Says what is wrong with the row, if anything is. */
+  add(row: unknown): string | undefined {
+    if (this.rows.size === 0 && isObject(row)) this.keyField ??= Object.keys(row)[0]
+    const { keyField } = this
+    const key = keyField === undefined ? row : isObject(row) && Object.hasOwn(row, keyField) && row[keyField]
     if (!isKey(key)) {
       const where = keyField === undefined ? '' : ` in ${quoted(keyField)}`
-      throw item.fault(`the row has no text or number${where} to be its key. Mend it, or set ${field}.keyField`)
+      return `the row has no text or number${where} to be its key. Mend it, or set ${this.#field}.keyField`
     }
-    if (!addRow(rows, String(key), value)) throw item.fault(repeated(String(key), keyField ?? 'value', field))
+    return addRow(this.rows, String(key), row) ? undefined : repeated(String(key), keyField ?? 'value', this.#field)
   }
-  return { rows, keyField }
 }

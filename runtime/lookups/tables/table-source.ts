@@ -11,9 +11,14 @@ export interface TableSource {
   publish(rows: Rows): void
 }
 
-/** Rows take several times their text, and during a change there are two tables. Node sizes its heap by the pod. */
-export const maxTableBytes = (): number =>
-  Math.min(Math.floor(getHeapStatistics().heap_size_limit / 16 / MiB), 256) * MiB
+/** During a change there are two tables, and the job needs room too. Node sizes its heap by the pod's memory. */
+export const maxTableMemory = (): number => getHeapStatistics().heap_size_limit / 4
 
-export const tooLarge = (limit: number): string =>
-  `it is larger than ${limit / MiB} MiB, the limit for a table with this much memory. Give the executor more, or use Redis`
+/** Rows take several times their text. */
+export const maxTableBytes = (): number => Math.min(Math.floor(maxTableMemory() / 4 / MiB), 256) * MiB
+
+const ADVICE = 'Give the executor more memory, or use Redis'
+
+export const tooLarge = (limit: number): string => `it is larger than ${limit / MiB} MiB, the limit here. ${ADVICE}`
+
+export const TOO_MANY_ROWS = `its rows would take more than a quarter of the heap. ${ADVICE}`

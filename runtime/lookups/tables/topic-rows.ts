@@ -3,7 +3,7 @@ import { decodeJson, decodeText } from '../../pipeline/values.ts'
 import { deepFreeze, type Rows } from '../table.ts'
 
 /** What a key costs beside its bytes. Without it, a table of tiny rows could fill any heap. */
-const ROW_OVERHEAD = 16
+const ROW_OVERHEAD = 32
 
 interface Origin {
   partition: number
