@@ -8,7 +8,7 @@ export class Outbox {
 
   constructor(redis: Redis) {
     this.#redis = redis
-    this.#stream = { isPipeline: true, destination: { redis }, write: (chunk) => this.#write(chunk) }
+    this.#stream = { isPipeline: true, destination: { redis }, write: (chunk: string | Buffer) => this.#write(chunk) }
   }
 
   send(command: Command): void {

@@ -168,7 +168,8 @@ describe.concurrent('particulars', () => {
     await using former = await written('redis', scene)
     await using owner = await written('redis', scene)
     const script = { source: "redis.call('INCR', KEYS[1])", keys: [scene.name], values: [] }
-    const write = (store: OffsetStore, from: number) => (store as RedisStore).write([{ ...first(scene, 20)[0], from }], script)
+    const write = (store: OffsetStore, from: number) =>
+      (store as RedisStore).write([{ ...first(scene, 20)[0], from }], script)
     const taken = [await write(former, 10), await write(owner, 9), await write(owner, 10), await write(owner, 10)]
     expect([taken, await stores.redis.cli(0, 'GET', scene.name)]).toEqual([[false, false, true, false], ['1']])
   })
