@@ -71,7 +71,7 @@ export class Dataflow implements Participant {
       const spreads = shuffles[index]?.step.kind === 'repartition'
       return new KafkaChannel(topic, home, spreads, () => this.#stored(index + 1).partitions)
     })
-    this.#state = new StateKeeper(parts.cluster, home, new Budget(stateLimit(), counters))
+    this.#state = new StateKeeper(parts.cluster, home, new Budget(stateLimit(), counters), parts.log)
     this.eventTime = new EventTime(parts, this.#channels)
     const inUse = (stage: number): number => (stage === 0 ? Infinity : this.#stored(stage).partitions)
     const plan = code?.plan ?? PASS_THROUGH

@@ -9,6 +9,7 @@ import type { Start } from '../offsets/ledger.ts'
 import { envelopeOf } from '../pipeline/record-view.ts'
 import { append } from '../shuffle/kafka-channel.ts'
 import { Fault } from '../support/fault.ts'
+import type { Log } from '../support/log.ts'
 import type { Budget } from './budget.ts'
 import { blankMemory, changesOf, readAll, replay, type Memory } from './changelog.ts'
 import { checkStateTopic } from './state-topics.ts'
@@ -20,10 +21,12 @@ export class StateKeeper {
   readonly #cluster: Cluster
   readonly #producer: SharedProducer
   readonly #budget: Budget
+  readonly #log: Log
   readonly #destinations = new Map<string, Destination>()
   readonly #restored = new WeakMap<Start, Memory>()
 
-  constructor(cluster: Cluster, producer: SharedProducer, budget: Budget) {
+  constructor(cluster: Cluster, producer: SharedProducer, budget: Budget, log: Log) {
+    this.#log = log
     this.#cluster = cluster
     this.#producer = producer
     this.#budget = budget
@@ -31,6 +34,7 @@ export class StateKeeper {
 
   /** One try. A partition whose state is gone or does not fit is blocked, and the others go on. */
   async restore(gained: [Start, StoredShuffle][], signal: AbortSignal): Promise<void> {
+    const began = performance.now()
     let bytes = 0
     for (const [shuffle, entries] of Map.groupBy(gained, ([, stored]) => stored)) {
       const { state } = shuffle
@@ -42,6 +46,8 @@ export class StateKeeper {
         if (!start.blocked) bytes += await this.#read(start, state.topic, bytes, signal)
       }
     }
+    const keys = gained.reduce((sum, [start]) => sum + (this.#restored.get(start)?.table.size ?? 0), 0)
+    if (keys > 0) this.#log.info({ keys, milliseconds: Math.round(performance.now() - began) }, 'State has been restored.')
   }
 
   /** What `restore` has found for this start. It counts in the budget from now on. */
