@@ -39,7 +39,7 @@ export class Bell {
     if (!this.#rung) {
       const { promise, resolve } = Promise.withResolvers<undefined>()
       this.#wake = () => resolve(undefined)
-      const timer = milliseconds === Infinity ? undefined : setTimeout(this.#wake, Math.ceil(milliseconds))
+      const timer = milliseconds === Infinity ? undefined : setTimeout(this.#wake, Math.max(Math.ceil(milliseconds), 0))
       await promise
       clearTimeout(timer)
       this.#wake = undefined
