@@ -31,6 +31,18 @@ describe.concurrent("an executor's metrics", () => {
     expect(Math.round((await weir.metric('weir_partition_lag_seconds')) / 600)).toBe(1)
   })
 
+  test("give the size of state, the rate limit and the code's own counts", async ({ scene, client }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, ['a', 'b', 'a'].map((key) => ({ key, value: 'x'.repeat(1000) })))
+    const code = inline("stream.text().mapWithState((text, state) => (job.counter('seen').inc(), state.set(text), text))")
+    const weir = await scene.start({ code, rate: { maxTotal: 500 } })
+    await client.readAtLeast(scene.output, 3)
+    await expect.poll(() => weir.metric('weir_state_keys'), { timeout: 30_000 }).toBe(2)
+    expect(Math.round((await weir.metric('weir_state_bytes')) / 1000)).toBe(2)
+    expect(await weir.metric('weir_rate_limit_records_per_second')).toBeCloseTo(500)
+    expect(await page(weir)).toMatch(/^weir_user_total\{counter="seen".* 3$/m)
+  })
+
   test('lose the series of a partition that goes to another executor', async ({ scene }) => {
     await scene.createTopics(2)
     const first = await scene.start()
