@@ -33,8 +33,13 @@ describe.concurrent("an executor's metrics", () => {
 
   test("give the size of state, the rate limit and the code's own counts", async ({ scene, client }) => {
     await scene.createTopics(1)
-    await client.write(scene.input, ['a', 'b', 'a'].map((key) => ({ key, value: 'x'.repeat(1000) })))
-    const code = inline("stream.text().mapWithState((text, state) => (job.counter('seen').inc(), state.set(text), text))")
+    await client.write(
+      scene.input,
+      ['a', 'b', 'a'].map((key) => ({ key, value: 'x'.repeat(1000) })),
+    )
+    const code = inline(
+      "stream.text().mapWithState((text, state) => (job.counter('seen').inc(), state.set(text), text))",
+    )
     const weir = await scene.start({ code, rate: { maxTotal: 500 } })
     await client.readAtLeast(scene.output, 3)
     await expect.poll(() => weir.metric('weir_state_keys'), { timeout: 30_000 }).toBe(2)
