@@ -62,7 +62,7 @@ function noKeyBeginsWith(prefixes: string[]): Rule<Record<string, string>> {
 
 const labels = withRules(
   z.record(z.string(), z.string().max(63)),
-  noKeyBeginsWith(['weir.dev/', 'app.kubernetes.io/managed-by', 'pod-template-hash']),
+  noKeyBeginsWith(['weir.dev/', 'app.kubernetes.io/managed-by', 'pod-template-hash', 'batch.kubernetes.io/']),
 )
 
 // These annotations are an older way to switch a container's AppArmor or seccomp profile off.

@@ -74,8 +74,9 @@ function advance({ scaling, totals }: Memory, reading: Reading, situation: Situa
   const latest = totalsOf(situation)
   const effort = effortBetween(totals, latest)
   const waiting = reports.some((report) => report.waiting)
-  // An executor's commits renew the offsets of a job that has slept until they near their expiry.
-  const hasErrand = !reading.hasCheckpoint || !!reading.retention.offsets?.atRisk || (scaling.replicas > 0 && !started)
+  // An executor's commits renew offsets that near their expiry. One that is in trouble stays, to show it.
+  const hasErrand =
+    !reading.hasCheckpoint || !!reading.retention.offsets?.atRisk || (scaling.replicas > 0 && (!started || waiting))
   const load = {
     now: reading.at,
     partitions: loadsOf(reading, reports, scaling.replicas === 0),
@@ -100,7 +101,11 @@ export class Autoscaler {
     const { measurement, standing, edited } = situation
     const { min, max } = policyOf(situation)
     let memory = this.#memories.get(key) ?? {
-      scaling: { ...initialScaling(standing.replicas, now), reason: standing.reason },
+      scaling: {
+        ...initialScaling(standing.replicas, now),
+        reason: standing.reason,
+        activeAt: standing.reason === 'Idle' ? -Infinity : now,
+      },
       totals: new Map(),
       readAt: 0,
     }

@@ -98,7 +98,10 @@ function chooseReplicas(
     executors,
     started: executors.some((executor) => isCurrent(executor, { revision }) && executor.report?.running),
     edited: codeChanged || status?.observedGeneration !== metadata.generation,
-    standing: standing ?? { replicas: store.deployments.get(key)?.spec.replicas ?? 0, reason: 'Steady' as const },
+    standing: standing ?? {
+      replicas: Math.max(store.deployments.get(key)?.spec.replicas ?? 0, 1),
+      reason: 'Steady' as const,
+    },
   }
   const choice = autoscaler.choose(key, situation, Date.now())
   lag.setAsleep(key, choice.replicas === 0)

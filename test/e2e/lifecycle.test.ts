@@ -1,8 +1,12 @@
+import { globSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { beforeAll, describe, expect, test } from 'vitest'
+import { parse } from 'yaml'
 import { BUDGETS, CONFIG_MAPS, DEPLOYMENTS, PODS } from '../../operator/kube/objects.ts'
 import { recordsWritten, withAdmin } from '../support/admin.ts'
 import { loadImageWithFiles } from '../support/cluster/image.ts'
-import { api, apply, eventually, get, installChart, list, remove, unique, type Json } from './support/cluster.ts'
+import { ROOT } from '../support/commands.ts'
+import { api, apply, eventually, get, installChart, list, logOf, remove, unique, type Json } from './support/cluster.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
 import { configMap, tagging, TestJob } from './support/jobs.ts'
 import { BROKERS, createTopics, read, steadyLoad, topicHolds, write } from './support/topics.ts'
@@ -132,6 +136,68 @@ describe.concurrent('a job', () => {
     await job.reaches('Running')
     await write(job.input, ['hello'])
     await topicHolds(job.output, ['HELLO!?'])
+  })
+
+  test('runs the example that has an npm dependency, from an image laid out as its Dockerfile says', async (context) => {
+    const job = jobNamed(context, 'example')
+    const textOf = (path: string) => readFileSync(join(ROOT, path), 'utf8')
+    const { code, errors } = parse(textOf('examples/own-packages/job.yaml')).spec
+    const zod = globSync('node_modules/zod/**/{*.js,package.json}', { cwd: ROOT })
+    await loadImageWithFiles(code.image.name, {
+      '/app/job.ts': textOf('examples/own-packages/job.ts'),
+      '/app/package.json': textOf('examples/own-packages/package.json'),
+      ...Object.fromEntries(zod.map((path) => [`/app/${path}`, textOf(path)])),
+    })
+    await createTopics([job.input, job.output])
+    const invalid = '{"id":1,"qty":0,"price":3}'
+    await write(job.input, [invalid, '{"id":2,"qty":2,"price":3}'])
+    await job.create({ code, errors })
+    await topicHolds(job.output, ['{"id":2,"total":6}'])
+    await topicHolds(`${job.group}.errors`, [invalid])
+  })
+
+  test('works through a backlog at full speed in 256Mi', async (context) => {
+    const job = jobNamed(context, 'small')
+    const [partitions, each] = [3, 300_000]
+    await createTopics([job.input, job.output], partitions)
+    const order = JSON.stringify({ id: 1, qty: 2, price: 3, note: 'x'.repeat(80) })
+    for (let partition = 0; partition < partitions; partition++)
+      await write(job.input, Array(each).fill(order), { partition })
+    const inline = `import { defineJob } from 'weir'
+      export default defineJob((stream) => stream.json().map(({ id, qty, price }) => ({ id, total: qty * price })))`
+    await job.create({
+      code: { inline },
+      pod: { resources: { requests: { cpu: '20m' }, limits: { memory: '256Mi' } } },
+    })
+    await job.reaches('Running')
+    await job.lagBecomes(0)
+    expect(await withAdmin(BROKERS, (admin) => recordsWritten(admin, job.output))).toBe(partitions * each)
+    expect(await job.pods()).toMatchObject([{ status: { containerStatuses: [{ restartCount: 0 }] } }])
+  })
+
+  test('replays once for a reset id, and takes up a new log level without a reset', async (context) => {
+    const job = jobNamed(context, 'replay')
+    await createTopics([job.input, job.output])
+    await write(job.input, ['a'])
+    const inline = `import { defineJob } from 'weir'
+      export default defineJob((stream, job) => (job.log.debug('in detail'), stream.text()))`
+    await job.create({ code: { inline } })
+    await job.reaches('Running')
+    await job.lagBecomes(0)
+    expect(await logOf((await job.pods())[0])).not.toContain('in detail')
+
+    await job.edit({ offsets: { reset: { id: 'again', at: 'Earliest' } } })
+    await topicHolds(job.output, ['a', 'a'])
+    await job.edit({ log: { level: 'debug' } })
+    await job.reaches('Running')
+    expect(await logOf((await job.pods())[0])).toContain('in detail')
+    await write(job.input, ['b'])
+    await topicHolds(job.output, ['a', 'a', 'b'])
+    expect((await job.status()).lastReset).toMatchObject({ reason: 'Requested', id: 'again', checkpoint: 2 })
+    expect(await job.eventsOf('Reset')).toHaveLength(1)
+    expect(await job.metrics()).toMatchObject({ weir_job_resets_total: 1, weir_job_replicas: 1, weir_job_ready: 1 })
+    await job.delete()
+    await eventually(async () => expect(await job.metrics()).toEqual({}))
   })
 
   test('gets back a child that is deleted or edited by hand, and takes its children with it', async (context) => {

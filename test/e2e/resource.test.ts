@@ -95,6 +95,7 @@ const OVERREACHING_PODS: [field: string, spec: Json][] = [
   ['spec.pod.volumes[0].projected', volume({ emptyDir: {}, projected: {} })],
   ['spec.pod.volumes[0].name', volume({ name: 'weir-job', emptyDir: {} })],
   ['spec.pod.volumeMounts[0].mountPath', { pod: { volumeMounts: [{ name: 'a', mountPath: '/etc/weir/job' }] } }],
+  ['spec.pod.labels', { pod: { labels: { 'batch.kubernetes.io/controller-uid': 'another' } } }],
   ['spec.pod.labels', { pod: { labels: { 'weir.dev/job': 'another' } } }],
   [
     'spec.pod.annotations',

@@ -1,11 +1,11 @@
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
 import { CONFIG_MAPS, DEPLOYMENTS, EVENTS, JOBS, PODS } from '../../operator/kube/objects.ts'
 import { createAuthority } from '../support/certificates.ts'
-import { startSecureKafka, type SecureKafka } from '../support/secure-kafka.ts'
+import { startSecureKafka, type Grant, type SecureKafka } from '../support/secure-kafka.ts'
 import { apply, eventually, installChart, list, logOf, operatorPods, pageOf, patch } from './support/cluster.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
 import { secret, type TestJob } from './support/jobs.ts'
-import { createTopics, topicHolds, write } from './support/topics.ts'
+import { createTopics, createTopicWith, topicHolds, write } from './support/topics.ts'
 
 const jobNamed = jobsInNewNamespace('security')
 const neighbourNamed = jobsInNewNamespace('neighbour')
@@ -25,22 +25,23 @@ beforeAll(async () => {
 })
 afterAll(() => kafka?.stop())
 
-/** Gives the job two records to read, and a user the rights to its input and group. */
+const accessOf = (job: TestJob): Grant[] => [
+  { operation: 'READ', resource: 'TOPIC', name: job.input },
+  { operation: 'READ', resource: 'GROUP', name: job.group },
+  { operation: 'WRITE', resource: 'TOPIC', name: job.output },
+  ...(['CREATE', 'READ', 'WRITE'] as const).map((operation): Grant => ({
+    operation,
+    resource: 'TOPIC',
+    name: `${job.group}.weir-`,
+    prefixed: true,
+  })),
+]
+
+/** Gives the job two records to read, and a user the rights to run it. */
 async function prepare(job: TestJob, user?: string) {
   await createTopics([job.input, job.output], 1, kafka.brokers)
   await write(job.input, ['a', 'b'], kafka)
-  if (!user) return
-  await kafka.allow(user, [
-    { operation: 'READ', resource: 'TOPIC', name: job.input },
-    { operation: 'READ', resource: 'GROUP', name: job.group },
-    { operation: 'WRITE', resource: 'TOPIC', name: job.output },
-    ...(['CREATE', 'READ', 'WRITE'] as const).map((operation) => ({
-      operation,
-      resource: 'TOPIC' as const,
-      name: `${job.group}.weir-`,
-      prefixed: true,
-    })),
-  ])
+  if (user) await kafka.allow(user, accessOf(job))
 }
 
 const withPassword = (secretName: string, mechanism = 'PLAIN') => ({
@@ -131,8 +132,9 @@ describe.concurrent('on brokers with TLS, SASL and ACLs', () => {
     await topicHolds(job.output, ['a', 'b'], kafka.brokers)
   })
 
-  test('the operator names each missing ACL, and needs no more than Describe', async (context) => {
+  test('the operator names each missing ACL, and needs no Read itself', async (context) => {
     const job = jobNamed(context, 'rights')
+    await createTopicWith(job.input, { 'retention.bytes': 2 ** 40 }, kafka.brokers)
     await prepare(job)
     await apply(secret(job, 'stranger', { username: 'user-stranger', password: USERS['user-stranger'] }))
     await job.create({ suspend: true, kafka: withPassword('stranger', 'SCRAM-SHA-256') })
@@ -141,6 +143,28 @@ describe.concurrent('on brokers with TLS, SASL and ACLs', () => {
     await lagFault(job, 'NotAuthorized', `Describe group ${job.group}`)
     await kafka.allow('user-stranger', [{ operation: 'DESCRIBE', resource: 'GROUP', name: job.group }])
     await job.lagBecomes(2)
+
+    const unknownUntil = async (message: string, grant: Grant) => {
+      await eventually(async () => {
+        const condition = await job.reaches('NotAuthorized', 'RetentionAtRisk')
+        expect(condition).toMatchObject({ status: 'Unknown', message: expect.stringContaining(message) })
+      })
+      await kafka.allow('user-stranger', [grant])
+    }
+    const cluster = { resource: 'CLUSTER', name: 'kafka-cluster' } as const
+    await unknownUntil(`DescribeConfigs on topic ${job.input}`, {
+      operation: 'DESCRIBE_CONFIGS',
+      resource: 'TOPIC',
+      name: job.input,
+    })
+    await unknownUntil('Describe the cluster', { operation: 'DESCRIBE', ...cluster })
+    await job.reaches('TimeLeft', 'RetentionAtRisk')
+    await kafka.allow('user-stranger', accessOf(job))
+    await job.edit({ suspend: false })
+    await job.lagBecomes(0)
+    await job.edit({ suspend: true })
+    await unknownUntil('DescribeConfigs on the cluster', { operation: 'DESCRIBE_CONFIGS', ...cluster })
+    await eventually(async () => expect((await job.status()).retention).toHaveProperty('offsetsDeadline'))
   })
 
   test("one namespace's credentials never serve another", async (context) => {

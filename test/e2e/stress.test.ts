@@ -3,12 +3,12 @@ import { join } from 'node:path'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { CONFIG_MAPS, DEPLOYMENTS, pathOf, PODS } from '../../operator/kube/objects.ts'
 import { ROOT } from '../support/commands.ts'
-import type { Treatment } from './support/api-proxy.ts'
+import type { Exchange, Treatment } from './support/api-proxy.ts'
 import { api, create, eventually, kubectl, remove, uninstallChart } from './support/cluster.ts'
-import { configMap, TestJob } from './support/jobs.ts'
+import { configMap, tagging, TestJob } from './support/jobs.ts'
 import { installFor, startOperator } from './support/local-operator.ts'
 import { TcpRelay } from './support/tcp-relay.ts'
-import { BROKERS, createTopics, write } from './support/topics.ts'
+import { BROKERS, createTopics, read, topicHolds, write } from './support/topics.ts'
 
 const IDLE = { replicas: 0 }
 
@@ -47,7 +47,11 @@ describe.concurrent('the operator', () => {
     expect((await added.read()).status.conditions).toBeUndefined()
 
     // Waits double from 250 ms, so the number of tries grows with the logarithm of the time.
-    const tries = proxy.exchanges.slice(since).filter(({ url }) => url.pathname.endsWith('/streamingjobs'))
+    const tries = await eventually(() => {
+      const made = proxy.exchanges.slice(since).filter(({ url }) => url.pathname.endsWith('/streamingjobs'))
+      expect(made).not.toEqual([])
+      return made
+    })
     const seconds = (Date.now() - tries[0].at) / 1000
     expect(tries.length).toBeLessThanOrEqual(Math.log2(seconds + 1) + seconds / 10 + 5)
 
@@ -57,6 +61,63 @@ describe.concurrent('the operator', () => {
       expect((await replaced.deployment()).metadata.ownerReferences).toMatchObject([{ uid }]),
     )
     await eventually(async () => expect(await page('readyz')).toBe('ok\n'))
+  })
+
+  test('resets a job once, though it and the executors die at each step', async (context) => {
+    const installation = await installFor(context, 'reset')
+    const job = new TestJob(installation.home, 'job')
+    // Under one identity, each operator takes the Lease of the one before at once.
+    const start = () => startOperator(context, installation, '--identity=one')
+    let operator = await start()
+    const killAt = async (step: RegExp, cause: () => Promise<unknown>, after = () => true) => {
+      const isStep = ({ method, url }: Exchange) => method === 'PATCH' && step.test(url.pathname) && after()
+      const stalled: Exchange[] = []
+      operator.proxy.treat((exchange) => (isStep(exchange) && stalled.push(exchange) ? 'stall' : 'pass'))
+      await cause()
+      await eventually(() => expect(stalled).not.toEqual([]))
+      await operator.stop('SIGKILL')
+      operator = await start()
+    }
+    const checkpoints = async () => {
+      const records = (await read(`${job.group}.weir-checkpoint`)).map((line) => JSON.parse(line || '{}'))
+      return records.filter(({ kind }) => kind === 'checkpoint').map(({ number }) => number)
+    }
+    await createTopics([job.input, job.output])
+    await write(job.input, ['a'])
+    await job.create({
+      kafka: { sessionTimeout: '6s' },
+      code: { inline: tagging('1'), onChange: { offsets: 'Earliest' } },
+      pod: { volumes: [{ name: 'marks', emptyDir: {} }], volumeMounts: [{ name: 'marks', mountPath: '/marks' }] },
+    })
+    await job.lagBecomes(0)
+    await job.reaches('Running')
+    const [old] = await job.pods()
+
+    // The new code dies once, after the reset and before its first commit. The old executor is not let drain.
+    const inline = `import { existsSync, writeFileSync } from 'node:fs'
+      import { defineJob } from 'weir'
+      export default defineJob((stream) => stream.text().map((text) => {
+        if (existsSync('/marks/died')) return text + '2'
+        writeFileSync('/marks/died', '')
+        process.reallyExit(137)
+      }))`
+    await killAt(/deployments/, () => job.edit({ code: { inline } }))
+    await eventually(async () => expect(await job.pods()).toHaveLength(2))
+    const told = () => operator.log().includes('"reason":"Reset"')
+    await killAt(
+      /status$/,
+      () => job.kubectl('delete', 'pod', old.metadata.name, '--force', '--ignore-not-found'),
+      told,
+    )
+
+    await topicHolds(job.output, ['a1', 'a2'])
+    await job.reaches('Running')
+    const { lastReset, resets, codeVersion } = await job.status()
+    expect([lastReset.reason, lastReset.checkpoint, resets]).toEqual(['CodeChanged', 2, 1])
+    expect(lastReset.message).toContain(`to ${codeVersion}. Offsets were moved to Earliest`)
+    expect((await job.pods()).map(({ status }) => status.containerStatuses[0].restartCount)).toEqual([1])
+    expect(await job.eventsOf('Reset')).toMatchObject([{ message: lastReset.message }])
+    expect(await checkpoints()).toEqual([1, 2])
   })
 
   test('writes nothing for idle, failing and suspended jobs, or when a manifest is applied again', async (context) => {

@@ -1,8 +1,8 @@
 import { beforeAll, describe, expect, test } from 'vitest'
-import { CRON_JOBS, pathOf } from '../../operator/kube/objects.ts'
-import { api, eventually, get, installChart, patch, type Json } from './support/cluster.ts'
+import { CRON_JOBS, pathOf, PODS } from '../../operator/kube/objects.ts'
+import { api, apply, eventually, get, installChart, patch, type Json } from './support/cluster.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
-import { tagging } from './support/jobs.ts'
+import { configMap, tagging } from './support/jobs.ts'
 import { createTopics, read, topicHolds, write } from './support/topics.ts'
 
 const jobNamed = jobsInNewNamespace('workloads')
@@ -65,6 +65,37 @@ describe.concurrent('a job', () => {
     expect((await job.read()).metadata.generation).toBe(1)
   })
 
+  test('has its shuffle in its lag, stays awake while that is halted, and sleeps though it has a window', async (context) => {
+    const job = jobNamed(context, 'shuffled')
+    const running = (steps: string) => ({
+      inline: `import { defineJob } from 'weir'\nexport default defineJob((stream) => stream.text().${steps})`,
+    })
+    await createTopics([job.input, job.output])
+    await write(job.input, ['one'])
+    const autoscale = { min: 0, idleAfter: '3s' }
+    const windowed = jobNamed(context, 'windowed')
+    await Promise.all([
+      job.create({ autoscale, code: running('repartition().map((text) => String(BigInt(text)))') }),
+      windowed.create({
+        autoscale,
+        source: { topics: [job.input] },
+        sink: { console: {} },
+        code: running("keyBy((text) => text).window({ size: '1s' }).reduce((a) => a)"),
+      }),
+    ])
+    expect((await job.reaches('RecordFailed')).message).toContain('.weir-shuffle-1')
+    await eventually(async () => {
+      const { lag, autoscale } = await job.status()
+      expect([lag > 0, autoscale, await job.metrics()]).toMatchObject([
+        true,
+        { replicas: 1, reason: 'Halted' },
+        { weir_job_lag_seconds: 0 },
+      ])
+    })
+    await windowed.reaches('ScaledToZero')
+    expect(await windowed.eventsOf('Scaled')).toHaveLength(1)
+  })
+
   test('that is bounded shares one end among its executors, completes, and can become continuous', async (context) => {
     const job = jobNamed(context, 'once')
     await createTopics([job.input, job.output], 2)
@@ -113,6 +144,74 @@ describe.concurrent('a job', () => {
     await job.reaches('Completed', 'Complete')
     expect(await read(job.output)).toEqual(['1', 'two!'])
     await eventually(async () => expect([(await job.runs()).length, (await job.configMaps()).length]).toEqual([1, 1]))
+  })
+
+  test('that is bounded can be suspended half way, and goes on to the same end', async (context) => {
+    const job = jobNamed(context, 'paused')
+    await createTopics([job.input, job.output])
+    await write(job.input, numbers(0, 50))
+    // Only the first executor is slow, since the others are not given the first record.
+    const inline = `import { defineJob } from 'weir'
+      const nothing = new Int32Array(new SharedArrayBuffer(4))
+      let delay = 0
+      export default defineJob((stream) => stream.text().map((text) => {
+        Atomics.wait(nothing, 0, 0, delay)
+        if (text === '0') delay = 1000
+        return text
+      }))`
+    await job.create({ run: 'AvailableNow', code: { inline } })
+    await eventually(async () => expect(await read(job.output)).not.toEqual([]))
+    await job.edit({ suspend: true })
+    await job.reaches('Suspended', 'Complete')
+    await write(job.input, ['late'])
+    await job.edit({ suspend: false })
+    await job.reaches('Completed', 'Complete')
+    expect(await read(job.output)).toEqual(numbers(0, 50))
+  })
+
+  test('with a schedule is rid of a run that gets nowhere, once it is corrected', async (context) => {
+    const job = jobNamed(context, 'stuck')
+    await job.create({ run: 'AvailableNow', schedule: '0 0 29 2 *', pod: { nodeSelector: { nowhere: 'true' } } })
+    await job.reaches('Scheduled')
+    await job.kubectl('create', 'job', 'stuck-run', `--from=cronjob/${job.name}`)
+    await job.reaches('Unschedulable', 'Complete')
+    await job.edit({ pod: { nodeSelector: null } })
+    await job.reaches('Scheduled')
+    await eventually(async () =>
+      expect([await job.runs(), (await get(CRON_JOBS, job)).spec.suspend]).toEqual([[], false]),
+    )
+  })
+
+  test('names the missing ConfigMap of a lookup, and follows its edits without a restart', async (context) => {
+    const job = jobNamed(context, 'lookup')
+    const setTable = (name: string) => apply(configMap(job, 'names', { 'names.json': JSON.stringify({ '007': name }) }))
+    const inline = `import { defineJob } from 'weir'
+      export default defineJob((stream, job) => {
+        const names = job.table('names')
+        return stream.text().map((id) => names.get(id))
+      })`
+    await createTopics([job.input, job.output])
+    await write(job.input, ['007'])
+    await job.create({ code: { inline }, lookups: { names: { configMap: { name: 'names', key: 'names.json' } } } })
+    expect((await job.reaches('ConfigMapMissing')).message).toContain('lookups.names.configMap.name')
+    await setTable('old')
+    await topicHolds(job.output, ['old'])
+    const [pod] = await job.pods()
+
+    await setTable('new')
+    await eventually(
+      async () => {
+        // The kubelet refreshes a mounted ConfigMap within a minute or two, or at once when the pod is touched.
+        await patch(PODS, pod.metadata, { metadata: { annotations: { touched: String(Date.now()) } } })
+        await write(job.input, ['007'])
+        expect(await read(job.output)).toContain('new')
+      },
+      120,
+      2000,
+    )
+    expect(await job.pods()).toMatchObject([
+      { metadata: { uid: pod.metadata.uid }, status: { containerStatuses: [{ restartCount: 0 }] } },
+    ])
   })
 
   test('that has a placement gets valid affinity, and learns its node and zone', async (context) => {

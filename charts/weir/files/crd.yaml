@@ -1422,8 +1422,8 @@ spec:
                       description: Further labels on each pod.
                       type: object
                       x-kubernetes-validations:
-                        - rule: self.all(key, !key.startsWith('weir.dev/') && !key.startsWith('app.kubernetes.io/managed-by') && !key.startsWith('pod-template-hash'))
-                          message: no key may begin with weir.dev/ or app.kubernetes.io/managed-by or pod-template-hash
+                        - rule: self.all(key, !key.startsWith('weir.dev/') && !key.startsWith('app.kubernetes.io/managed-by') && !key.startsWith('pod-template-hash') && !key.startsWith('batch.kubernetes.io/'))
+                          message: no key may begin with weir.dev/ or app.kubernetes.io/managed-by or pod-template-hash or batch.kubernetes.io/
                       additionalProperties:
                         type: string
                         maxLength: 63

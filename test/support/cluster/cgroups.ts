@@ -30,6 +30,8 @@ export async function createCgroups(cluster: Cluster): Promise<void> {
   await writeFile(listFile(cluster), parents.map(([, parent]) => `${join(parent, name)}\n`).join(''))
   for (const [controllers, parent] of parents) {
     await mkdir(join(parent, name), { recursive: true })
+    // A cgroup weighs as much as one process beside it. This one holds dozens, which would starve on a busy machine.
+    if (controllers.split(',').includes('cpu')) await writeFile(join(parent, name, 'cpu.shares'), String(8 * 1024))
     // A new cpuset has no CPUs and no memory, and takes no process until it does.
     for (const file of controllers === 'cpuset' ? ['cpuset.cpus', 'cpuset.mems'] : []) {
       await writeFile(join(parent, name, file), await readFile(join(parent, file)))
