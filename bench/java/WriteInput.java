@@ -10,7 +10,11 @@ public class WriteInput {
     int size = Integer.getInteger("size", 0);
     var failure = new AtomicReference<Exception>();
     var bytes = new ByteArraySerializer();
-    try (var producer = new KafkaProducer<>(Work.producerSettings(args[0]), bytes, bytes)) {
+    var settings = Work.producerSettings(args[0]);
+    // Room and time for a full batch on each of hundreds of partitions.
+    settings.setProperty("buffer.memory", String.valueOf(400 * 1024 * 1024));
+    settings.setProperty("linger.ms", "2000");
+    try (var producer = new KafkaProducer<>(settings, bytes, bytes)) {
       for (long id = 0; id < count && failure.get() == null; id++) {
         Order order = Order.of(id);
         producer.send(

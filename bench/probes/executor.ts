@@ -9,7 +9,7 @@ import { tail } from '../tail.ts'
 
 const ORDER = '{"id":1,"user":"user-1","country":"DE","qty":2,"price":1.5,"status":"paid"}\n'
 const LATENCY = { perSecond: 10_000, seconds: 20, warmUp: 10 }
-const IDLE = { settle: 10, seconds: 20 }
+const IDLE = { settle: 20, seconds: 20 }
 const STEADY = { perSecond: 2000, minutes: 30, warmUp: 5 }
 
 const start = async (stage: Stage): Promise<Running> => new Running(await weir.command({ ...stage, work: 'json' }))

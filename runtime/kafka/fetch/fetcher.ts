@@ -15,6 +15,7 @@ import { fetchRequest, type FetchedPartition, type FetchResponse } from './fetch
 import { Replicas } from './replicas.ts'
 
 const LONG_POLL = 500
+const MIN_DISPATCH_GAP = 2
 /** A producer's batches differ a little in size. */
 const BATCH_HEADROOM = 1.1
 /** Damage on the way is gone at the next try; damage on the broker's disk is not. */
@@ -48,6 +49,7 @@ export class Fetcher {
   /** The largest batch of the last answer that had any. */
   #batchBytes = 0
   #scheduled = false
+  #dispatchedAt = 0
 
   constructor(
     cluster: Cluster,
@@ -95,8 +97,11 @@ export class Fetcher {
   #schedule(): void {
     if (this.#scheduled) return
     this.#scheduled = true
-    queueMicrotask(() => {
+    // With many partitions, looking at all of them after each small chunk would cost more than the chunk.
+    const defer = performance.now() - this.#dispatchedAt < MIN_DISPATCH_GAP ? setImmediate : queueMicrotask
+    defer(() => {
       this.#scheduled = false
+      this.#dispatchedAt = performance.now()
       this.#dispatch()
     })
   }
