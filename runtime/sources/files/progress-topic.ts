@@ -6,14 +6,14 @@ import type { SharedProducer } from '../../kafka/produce/shared-producer.ts'
 import { tailSize } from '../../kafka/records/batch-builder.ts'
 import { partitionFor } from '../../kafka/records/murmur2.ts'
 import { SmallLog } from '../../kafka/small-log.ts'
-import { ensureTopic } from '../../kafka/topic-admin.ts'
+import { ensureOwnTopic } from '../../kafka/topic-admin.ts'
 import { Fault } from '../../support/fault.ts'
 import { formatProgress, parseProgress, type Progress } from './progress.ts'
 
 /** For ever: with another count, files would belong to partitions that lack their progress. */
 const PARTITIONS = 32
 /** Only closed segments are compacted, and a new owner reads all that is left. */
-const SETTINGS = { 'cleanup.policy': 'compact', 'segment.bytes': String(8 * 1024 * 1024) }
+const SETTINGS = { required: { 'cleanup.policy': 'compact' }, preferred: { 'segment.bytes': String(8 * 1024 * 1024) } }
 const NO_HEADERS = { headerSource: Buffer.of(0), headersStart: 0, headersEnd: 1 }
 
 /** The partition that a file belongs to, which is also where the producer puts a record with its path as the key. */
@@ -37,7 +37,7 @@ export class ProgressTopic {
 
   /** One try. */
   async ensure(): Promise<void> {
-    await ensureTopic(this.#cluster, this.name, PARTITIONS, SETTINGS)
+    await ensureOwnTopic(this.#cluster, this.name, PARTITIONS, SETTINGS)
     this.#destination ??= await this.#producer.lookUp(this.name)
     const { partitions } = this.#destination
     if (partitions === PARTITIONS) return
