@@ -32,7 +32,8 @@ export async function ensureTopic(
   partitions: number,
   settings: Record<string, string>,
 ): Promise<void> {
-  if (typeof (await cluster.describe([name])).get(name) === 'object') return
+  const look = async (): Promise<object | string | undefined> => (await cluster.describe([name])).get(name)
+  if (typeof (await look()) === 'object') return
   const topic = {
     name,
     numPartitions: partitions,
@@ -42,7 +43,11 @@ export async function ensureTopic(
   }
   const [result] = (await cluster.askAny(request(createTopicsV7, [topic], cluster.access.requestTimeout, false))).topics
   const code = errorName(result?.errorCode ?? 0)
-  if (code === 'NONE' || code === 'TOPIC_ALREADY_EXISTS') return
+  if (code === 'NONE' || code === 'TOPIC_ALREADY_EXISTS') {
+    // A busy broker hears of it seconds later. To call it missing meanwhile would end a bounded run.
+    if ((await look()) !== 'UNKNOWN_TOPIC_OR_PARTITION') return
+    throw new Fault('BrokerError', `Waiting for the brokers to create topic ${name}.`, { transient: true })
+  }
   const attempt = { action: `create topic ${name}`, topic: { name, operation: 'Create' } }
   const { reason, message, transient } = new BrokerError(code, attempt, result?.errorMessage)
   throw new Fault(reason, `${message} The topic can also be created by hand.`, { transient })
