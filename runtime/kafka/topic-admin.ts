@@ -31,9 +31,9 @@ export async function ensureTopic(
   name: string,
   partitions: number,
   settings: Record<string, string>,
-): Promise<void> {
-  const look = async (): Promise<object | string | undefined> => (await cluster.describe([name])).get(name)
-  if (typeof (await look()) === 'object') return
+): Promise<Topic> {
+  const existing = (await cluster.describe([name])).get(name)
+  if (typeof existing === 'object') return existing
   const topic = {
     name,
     numPartitions: partitions,
@@ -43,11 +43,7 @@ export async function ensureTopic(
   }
   const [result] = (await cluster.askAny(request(createTopicsV7, [topic], cluster.access.requestTimeout, false))).topics
   const code = errorName(result?.errorCode ?? 0)
-  if (code === 'NONE' || code === 'TOPIC_ALREADY_EXISTS') {
-    // A busy broker hears of it seconds later. To call it missing meanwhile would end a bounded run.
-    if ((await look()) !== 'UNKNOWN_TOPIC_OR_PARTITION') return
-    throw new Fault('BrokerError', `Waiting for the brokers to create topic ${name}.`, { transient: true })
-  }
+  if (code === 'NONE' || code === 'TOPIC_ALREADY_EXISTS') return appearance(cluster, name)
   const attempt = { action: `create topic ${name}`, topic: { name, operation: 'Create' } }
   const { reason, message, transient } = new BrokerError(code, attempt, result?.errorMessage)
   throw new Fault(reason, `${message} The topic can also be created by hand.`, { transient })
@@ -66,8 +62,7 @@ export async function ensureOwnTopic(
   partitions: number,
   { required, preferred }: OwnSettings,
 ): Promise<Topic> {
-  await ensureTopic(cluster, name, partitions, { ...preferred, ...required })
-  const topic = await appearance(cluster, name)
+  const topic = await ensureTopic(cluster, name, partitions, { ...preferred, ...required })
   const unfit = (need: string): Fault =>
     new Fault('CheckpointInvalid', `Topic ${name} must have ${need}, or the job could lose what it keeps there.`)
   if (topic.leaders.length < partitions) throw unfit(`${partitions} partitions`)
@@ -82,8 +77,13 @@ async function appearance(cluster: Cluster, name: string): Promise<Topic> {
   for (let tries = 1; ; tries++) {
     const topic = (await cluster.describe([name])).get(name) ?? 'UNKNOWN_TOPIC_OR_PARTITION'
     if (typeof topic === 'object') return topic
-    if (tries === APPEARANCE_TRIES)
-      throw new BrokerError(topic, { action: `read topic ${name}`, topic: { name, operation: 'Read' } })
+    if (topic !== 'UNKNOWN_TOPIC_OR_PARTITION') {
+      throw new BrokerError(topic, { action: `use topic ${name}`, topic: { name, operation: 'Describe' } })
+    }
+    // A busy broker hears of it seconds later. To call it missing meanwhile would end a bounded run.
+    if (tries === APPEARANCE_TRIES) {
+      throw new Fault('BrokerError', `Waiting for the brokers to create topic ${name}.`, { transient: true })
+    }
     await sleep(10 * tries)
   }
 }
