@@ -72,8 +72,8 @@ cluster-down: install ## Remove the cluster
 cluster-shell: install ## Open a shell that reaches the cluster, or run CMD='...' there
 	@MAKEFLAGS= $(NODE) tools/cluster.ts shell "$$WEIR_SHELL_COMMAND"
 
-chaos: bundle ## Run 220 faults against each delivery mode; CHAOS_FAULTS and CHAOS_SEED change the schedule
-	@CHAOS_FAULTS=$${CHAOS_FAULTS:-220} $(NODE) node_modules/.bin/vitest run --project integration three-brokers -t holds
+chaos: bundle ## Run 77 faults against each of three kinds of job; CHAOS_FAULTS and CHAOS_SEED change the schedule
+	@CHAOS_FAULTS=$${CHAOS_FAULTS:-77} $(NODE) node_modules/.bin/vitest run --project integration three-brokers -t holds
 
 bench: bundle ## Measure Weir beside its peers, in about an hour; ARGS=--help lists the options
 	@$(NODE) $(QUIET) bench/main.ts $(ARGS)

@@ -51,6 +51,7 @@ const BOUNDS = [
   ['start-up', 'Process start to first output', 'seconds', 1, ' s'],
   ['latency', 'Latency at 10,000 a second, 99th percentile', 'percentile99', 20, ' ms'],
   ['files', '900,000 lines from files, start to exit', 'seconds', 2, ' s'],
+  ['restore', 'Process start to first output, with a million keys of state', 'seconds', 10, ' s'],
   ['assignor', 'Assigning 10,000 partitions to 500 executors', 'seconds', 1, ' s'],
 ] as const
 
@@ -81,5 +82,26 @@ export function verdicts(all: Summary[]): Verdict[] {
   const afterFiles = judged.findIndex(([, { work }]) => work.includes('from files')) + 1
   const measured = `${ours.toFixed(1)} s against ${theirs.toFixed(1)} s`
   judged.splice(afterFiles, 0, [ours + theirs, { ...row, measured, isMet: ours <= theirs }])
-  return judged.filter(([value]) => !Number.isNaN(value)).map(([, verdict]) => verdict)
+  return [...judged, ...ofAsyncSteps(all)].filter(([value]) => !Number.isNaN(value)).map(([, verdict]) => verdict)
+}
+
+function ofAsyncSteps(all: Summary[]): [number, Verdict][] {
+  const rate = (workload: string): number => Number(figureOf(all, workload, 'perSecond').toPrecision(3))
+  const [lookups, plain, speculating] = [rate('redis-lookup'), rate('stragglers'), rate('speculation')]
+  const shown = (value: number): string => value.toLocaleString('en-US')
+  return [
+    [
+      lookups,
+      { work: 'Redis lookups a second', target: 'At least 50,000', measured: shown(lookups), isMet: lookups >= 50_000 },
+    ],
+    [
+      plain + speculating,
+      {
+        work: '`speculate`, with one straggler in a hundred',
+        target: 'More calls a second',
+        measured: `${shown(speculating)} against ${shown(plain)}`,
+        isMet: speculating > plain,
+      },
+    ],
+  ]
 }

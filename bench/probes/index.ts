@@ -3,6 +3,7 @@ import type { Bench } from '../stage.ts'
 import { assignor } from './assignor.ts'
 import { idle, latency, startUp, steady } from './executor.ts'
 import { loadWithConsoleProducer, loadWithWeir } from './files.ts'
+import { redisLookup, restore, stragglers } from './steps.ts'
 
 /** A measurement of something other than throughput. */
 export interface Probe {
@@ -16,6 +17,10 @@ export const PROBES: readonly Probe[] = [
   { name: 'start-up', engines: { weir: startUp } },
   { name: 'files', engines: { weir: loadWithWeir, 'console-producer': loadWithConsoleProducer } },
   { name: 'assignor', engines: { weir: assignor } },
+  { name: 'stragglers', engines: { weir: stragglers(false) }, once: true },
+  { name: 'speculation', engines: { weir: stragglers(true) }, once: true },
+  { name: 'redis-lookup', engines: { weir: redisLookup } },
+  { name: 'restore', engines: { weir: restore }, once: true },
   { name: 'latency', engines: { weir: latency } },
   { name: 'idle', engines: { weir: idle }, once: true },
   { name: 'steady', engines: { weir: steady }, once: true },

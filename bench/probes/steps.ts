@@ -65,7 +65,7 @@ export async function redisLookup(bench: Bench): Promise<Figures> {
     const spec = { ...specOf(stage, `stream.json().mapAsync(${call}, { concurrency: 1000 })`), lookups }
     return await timeRun(stage, LOOKUPS, spec, (number) => `${number} n${number % 1000}`)
   } finally {
-    await redis.stop()
+    await redis.server.stop()
   }
 }
 

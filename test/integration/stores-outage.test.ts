@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect } from 'vitest'
+import { pollUntil } from '../support/progress.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
 import { API, is } from './support/proxy.ts'
 import { Scene, testOn } from './support/scene.ts'
@@ -52,15 +53,19 @@ test('no store drops the offset of a partition whose broker is down, even throug
   })
 
   await cluster.kafka.broker(3).kill()
-  await each(async ({ scene, view }) => {
+  const running = await each(async ({ scene, view }) => {
     const weir = await scene.start({ ...LATEST, offsets: view.spec, code: inline('stream') })
-    const { lastReset, partitions } = await weir.until(
-      'the partition that is in reach',
-      (status) => committedBy(status) === 15,
-    )
+    const { lastReset } = await weir.until('the partition that is in reach', (status) => committedBy(status) === 15)
     expect(lastReset?.reason).toBe('CodeChanged')
-    expect(partitions.find(({ partition }) => partition === 1)).toMatchObject({ position: 5, committed: 5 })
-    // kafkajs asks nothing while a partition has no leader.
+    // kafkajs asks nothing while a partition has no leader. For Kafka, the output below tells.
     if (view !== kafkaView) expect(await view.offsets(scene)).toEqual({ 0: 10, 1: 5 })
+    return weir
+  })
+
+  await cluster.kafka.broker(3).restart()
+  for (const weir of running) await weir.until('the end', (status) => committedBy(status) === 20)
+  await each(async ({ scene, view }) => {
+    await pollUntil('the store', async () => (await view.offsets(scene))[1] === 10)
+    expect(sortedNumbers(await client.read(scene.output))).toEqual(range(20))
   })
 })

@@ -63,7 +63,9 @@ export async function startRedis({ password, certificate }: RedisOptions = {}) {
 
   async function hash(database: number, key: string): Promise<Record<string, string>> {
     const lines = await cli(database, 'HGETALL', key)
-    return Object.fromEntries(lines.flatMap((field, index) => (index % 2 === 0 ? [[field, lines[index + 1]]] : [])))
+    return Object.fromEntries(
+      lines.flatMap((field, index) => (index % 2 === 0 ? [[field, lines[index + 1] ?? '']] : [])),
+    )
   }
 
   return { server, port, tlsPort, cli, hash }
