@@ -29,7 +29,7 @@ interface WithRedis {
 /** The rule that ExactlyOnce puts on a Redis sink, in the parts that `exactlyOnceNeeds` takes. */
 export const SAME_REDIS: [cel: string, holds: (spec: WithRedis) => boolean, field: string, message: string] = [
   "!has(self.sink.redis) || (has(self.offsets.redis) && self.offsets.redis.url == self.sink.redis.url && (has(self.offsets.redis.secretName) ? self.offsets.redis.secretName : '') == (has(self.sink.redis.secretName) ? self.sink.redis.secretName : ''))",
-  ({ sink, offsets }) =>
+  ({ sink, offsets }: WithRedis): boolean =>
     !sink.redis || (offsets.redis?.url === sink.redis.url && offsets.redis.secretName === sink.redis.secretName),
   'offsets',
   'with ExactlyOnce, a Redis sink needs offsets.redis with the same url and secretName, because one script writes both',

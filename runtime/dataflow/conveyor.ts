@@ -113,8 +113,10 @@ export class Conveyor implements Runner {
       moved = await this.#advance(goal === 'empty' || this.full, signal)
       if (isThere()) return
       if (moved || this.#leg.outlet.full) await nextTurn()
-      else if (giveUp.aborted) { this.#cancel([...this.#flights]); return; }
-      else await abortable(this.#bell.wait(this.wakeAt - performance.now()), signal)
+      else if (giveUp.aborted) {
+        this.#cancel([...this.#flights])
+        return
+      } else await abortable(this.#bell.wait(this.wakeAt - performance.now()), signal)
     }
   }
 

@@ -32,9 +32,11 @@ export async function handleFeedEnd(
 ): Promise<void> {
   const { policy, log, counters } = parts
   switch (end.kind) {
-    case 'unreadable':
-      // A file source has named the file and the line, which say more than its partition and offset.
-      { policy.halt(owned, parts.job.spec.source.files ? end.fault : unreadable(owned, end.fault)); return; }
+    case 'unreadable': // A file source has named the file and the line, which say more than its partition and offset.
+    {
+      policy.halt(owned, parts.job.spec.source.files ? end.fault : unreadable(owned, end.fault))
+      return
+    }
     case 'truncated': {
       // The records now at those offsets are new ones, and have not been read.
       const offset = Math.min(end.to.offset, owned.offset)
@@ -42,10 +44,13 @@ export async function handleFeedEnd(
       log.warn(
         `The log of ${nameOf(owned)} was truncated: the brokers lost offsets ${offset} to ${owned.offset - 1}, which the job had read. It goes on from ${offset}.`,
       )
-      owned.seek({ offset, epoch: -1 }); return;
+      owned.seek({ offset, epoch: -1 })
+      return
     }
-    case 'recreated':
-      { parts.ownership.retake(owned); return; }
+    case 'recreated': {
+      parts.ownership.retake(owned)
+      return
+    }
     case 'out-of-range':
       return outOfRange(owned, parts, signal)
   }
@@ -61,7 +66,10 @@ async function outOfRange(
     (await problems.retry(signal, () => listOffsets(cluster, [owned], time))).get(keyOf(owned)) ?? 0
   const [start, end] = [await at(EARLIEST), await at(LATEST)]
   // A broker gives the same answer for a leader epoch that it does not know.
-  if (offset >= start && (offset <= end || owned.epoch >= 0)) { owned.seek({ offset, epoch: -1 }); return; }
+  if (offset >= start && (offset <= end || owned.epoch >= 0)) {
+    owned.seek({ offset, epoch: -1 })
+    return
+  }
   const what =
     offset < start
       ? `${start - offset} records of ${nameOf(owned)} were deleted before they were read: the job is at offset ${offset}, and the log starts at ${start}.`

@@ -1,7 +1,7 @@
 import type { Job } from '../../api/job.ts'
 import type { OwnedPartition } from '../executor/owned-partition.ts'
 import type { Cluster } from '../kafka/cluster.ts'
-import type { Feed } from '../kafka/fetch/feed.ts'
+import { Feed } from '../kafka/fetch/feed.ts'
 import type { Fetcher } from '../kafka/fetch/fetcher.ts'
 import { LATEST, listOffsets } from '../kafka/list-offsets.ts'
 import { keyOf, type Position, type TopicPartition } from '../kafka/partitions.ts'
@@ -10,7 +10,9 @@ import type { Feeds, RunBounds, Source, SourceFeed } from './source.ts'
 
 export const feedsOf = (fetcher: Fetcher): Feeds => ({
   open: (start, from) => fetcher.open(start, start.topicId, from),
-  discard: (feed) => fetcher.discard(feed as Feed),
+  discard: (feed) => {
+    if (feed instanceof Feed) fetcher.discard(feed)
+  },
 })
 
 /** The topics of `source.topics`, or those that match `source.topicPattern`. */

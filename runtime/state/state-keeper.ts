@@ -47,7 +47,8 @@ export class StateKeeper {
       }
     }
     const keys = gained.reduce((sum, [start]) => sum + (this.#restored.get(start)?.table.size ?? 0), 0)
-    if (keys > 0) this.#log.info({ keys, milliseconds: Math.round(performance.now() - began) }, 'State has been restored.')
+    if (keys > 0)
+      this.#log.info({ keys, milliseconds: Math.round(performance.now() - began) }, 'State has been restored.')
   }
 
   /** What `restore` has found for this start. It counts in the budget from now on. */

@@ -15,9 +15,17 @@ import { inline } from './support/weir.ts'
 async function run(scene: Scene, file: string, input: unknown[], params?: object, args?: string[]) {
   const { code, errors, delivery, sink } = parse(readFileSync(join(ROOT, 'examples', file), 'utf8')).spec
   await scene.createTopics(1)
-  await scene.client.write(scene.input, input.map((value) => ({ value: typeof value === 'string' ? value : JSON.stringify(value), timestamp: value?.['time'] })))
+  await scene.client.write(
+    scene.input,
+    input.map((value) => ({
+      value: typeof value === 'string' ? value : JSON.stringify(value),
+      timestamp: value?.['time'],
+    })),
+  )
   const output = sink.console && { sink: { kafka: undefined, console: {} } }
-  const weir = await scene.run({ code: { ...code, ...(params && { params }) }, errors, delivery, ...output }, 0, { args })
+  const weir = await scene.run({ code: { ...code, ...(params && { params }) }, errors, delivery, ...output }, 0, {
+    args,
+  })
   return { weir, values: await scene.client.values(scene.output) }
 }
 
@@ -39,12 +47,20 @@ describe.concurrent('the example', () => {
   })
 
   test('running-balance', async ({ scene }) => {
-    const { values } = await run(scene, 'running-balance.yaml', [5, -5, 7].map((cents) => ({ account: 'a', cents })))
+    const { values } = await run(
+      scene,
+      'running-balance.yaml',
+      [5, -5, 7].map((cents) => ({ account: 'a', cents })),
+    )
     expect(parsed(values).map(({ balance }) => balance)).toEqual([5, 0, 7])
   })
 
   test('views-per-minute', async ({ scene }) => {
-    const { values } = await run(scene, 'views-per-minute.yaml', ['1', '59999', '70000'].map((time) => ({ page: '/', time })))
+    const { values } = await run(
+      scene,
+      'views-per-minute.yaml',
+      ['1', '59999', '70000'].map((time) => ({ page: '/', time })),
+    )
     expect(parsed(values)).toEqual([{ page: '/', minute: '1970-01-01T00:00:00.000Z', views: 2 }])
   })
 
@@ -54,8 +70,12 @@ describe.concurrent('the example', () => {
   })
 
   test('price-by-http', async ({ scene, client }) => {
-    await using server = await serve(({ url }, response) => response.writeHead(url === '/items/tea' ? 200 : 404).end('3'))
-    const { values } = await run(scene, 'price-by-http.yaml', [{ item: 'tea' }, { item: 'gin' }], { prices: server.url })
+    await using server = await serve(({ url }, response) =>
+      response.writeHead(url === '/items/tea' ? 200 : 404).end('3'),
+    )
+    const { values } = await run(scene, 'price-by-http.yaml', [{ item: 'tea' }, { item: 'gin' }], {
+      prices: server.url,
+    })
     expect(parsed(values)).toEqual([{ item: 'tea', price: 3 }])
     expect((await client.read(`${scene.group}.errors`)).map(headersOf)[0]['weir.error']).toContain('answered 404')
   })
@@ -72,24 +92,38 @@ describe.concurrent('the example', () => {
 
   test('route-orders', async ({ scene, client }) => {
     await Promise.all(['small-orders', 'large-orders'].map((topic) => client.createTopic(topic, 1)))
-    const { weir } = await run(scene, 'route-orders.yaml', [5, 5000].map((total) => ({ id: scene.name, total })))
-    const own = async (topic: string) => (await client.read(topic)).filter(({ payload }) => payload!.includes(scene.name)).map(headersOf)
+    const { weir } = await run(
+      scene,
+      'route-orders.yaml',
+      [5, 5000].map((total) => ({ id: scene.name, total })),
+    )
+    const own = async (topic: string) =>
+      (await client.read(topic)).filter(({ payload }) => payload!.includes(scene.name)).map(headersOf)
     expect([await own('small-orders'), await own('large-orders')]).toEqual([[{ size: 'small' }], [{ size: 'large' }]])
     expect(weir.stderr).toContain(`"source":"job","fields":{"id":"${scene.name}"},"msg":"A large order has come."`)
   })
 
   test('own-packages', async ({ scene }) => {
     const args = ['--code', join(ROOT, 'examples/own-packages/job.ts')]
-    const { values } = await run(scene, 'own-packages/job.yaml', [2, 0].map((qty) => ({ id: 1, qty, price: 5 })), undefined, args)
+    const { values } = await run(
+      scene,
+      'own-packages/job.yaml',
+      [2, 0].map((qty) => ({ id: 1, qty, price: 5 })),
+      undefined,
+      args,
+    )
     expect(parsed(values)).toEqual([{ id: 1, total: 10 }])
   })
 })
 
-test.concurrent("a stack trace has the TypeScript's own line and column, and a counter is a metric", async ({ scene, client }) => {
-  await scene.createTopics(1)
-  await client.write(scene.input, [{ value: 'x' }])
-  const setup = 'type Trace = string | undefined; const trace = (): Trace => new Error().stack'
-  const weir = await scene.start({ code: inline("stream.map(() => (job.counter('seen').inc(3), trace()))", setup) })
-  expect((await client.readAtLeast(scene.output, 1))[0].payload).toContain(`:2:${setup.indexOf('new') + 1})`)
-  expect(await (await weir.get('/metrics')).text()).toMatch(/^weir_user_total\{.*counter="seen".*\} 3$/m)
-})
+test.concurrent(
+  "a stack trace has the TypeScript's own line and column, and a counter is a metric",
+  async ({ scene, client }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, [{ value: 'x' }])
+    const setup = 'type Trace = string | undefined; const trace = (): Trace => new Error().stack'
+    const weir = await scene.start({ code: inline("stream.map(() => (job.counter('seen').inc(3), trace()))", setup) })
+    expect((await client.readAtLeast(scene.output, 1))[0].payload).toContain(`:2:${setup.indexOf('new') + 1})`)
+    expect(await (await weir.get('/metrics')).text()).toMatch(/^weir_user_total\{.*counter="seen".*\} 3$/m)
+  },
+)

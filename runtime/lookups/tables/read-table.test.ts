@@ -82,7 +82,7 @@ describe('CSV', () => {
     ['id,,name\na,b,c\n', /^2: column 2 has no name/],
     ['id,name\n', /keyField is "ID", and the columns are "id", "name"/, { keyField: 'ID' }],
     [Buffer.from('id,name\r\n1,Al\r\n2,Zoë\r\n', 'latin1'), /^3: its bytes are not UTF-8. Set lookups.t.encoding/],
-    [Buffer.from('id,name\n', 'utf16le'), /set lookups.t.encoding to UTF-16LE/],
+    [Buffer.from('id,name\n', 'utf16le'), /Set lookups.t.encoding to UTF-16LE/],
     ['PK\x03\x04', /a spreadsheet/],
   ])('refuses %j', ([content, message, spec]) => expect(complaint('t.csv', content, spec)).toMatch(message))
 })

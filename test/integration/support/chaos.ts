@@ -128,7 +128,12 @@ export class Chaos {
   async #addExecutor() {
     const kafka = { sessionTimeout: '4s', requestTimeout: '10s' }
     const code = inline(this.#mode === 'ExactlyOnce with state' ? COUNTING : 'stream.json()')
-    const spec = { delivery: this.#exactlyOnce ? 'ExactlyOnce' : 'AtLeastOnce', kafka, batch: { interval: '500ms' }, code }
+    const spec = {
+      delivery: this.#exactlyOnce ? 'ExactlyOnce' : 'AtLeastOnce',
+      kafka,
+      batch: { interval: '500ms' },
+      code,
+    }
     this.#executors.push(await this.#scene.start(spec))
   }
 
@@ -136,7 +141,11 @@ export class Chaos {
   async #statuses(executors = this.#executors) {
     const statuses = await Promise.all(executors.map((weir) => weir.until('its status', () => true)))
     const ofInput = ({ topic }) => topic === this.#scene.input
-    return statuses.map((status) => ({ ...status, all: status.partitions, partitions: status.partitions.filter(ofInput) }))
+    return statuses.map((status) => ({
+      ...status,
+      all: status.partitions,
+      partitions: status.partitions.filter(ofInput),
+    }))
   }
 
   async #owned(executors: Weir[]) {
@@ -163,7 +172,9 @@ export class Chaos {
   async #steady() {
     const share = this.#mode === 'ExactlyOnce with state' ? 6 : 2
     await pollUntil('even shares', async () =>
-      (await this.#statuses()).every(({ partitions, all, halts }) => partitions.length === 2 && all.length === share && halts.length === 0),
+      (await this.#statuses()).every(
+        ({ partitions, all, halts }) => partitions.length === 2 && all.length === share && halts.length === 0,
+      ),
     )
     await this.#progress()
   }
