@@ -25,12 +25,13 @@ export async function topicSettings(cluster: Cluster, name: string, keys: string
   return new Map(result.configs.map((config) => [config.name, config.value ?? '']))
 }
 
-/** Creates a topic with the cluster's default replication, unless it exists. */
+/** Creates a topic with the cluster's default replication, unless it exists. `use` is the ACL that is needed next. */
 export async function ensureTopic(
   cluster: Cluster,
   name: string,
   partitions: number,
   settings: Record<string, string>,
+  use: 'Read' | 'Write' = 'Write',
 ): Promise<Topic> {
   const existing = (await cluster.describe([name])).get(name)
   if (typeof existing === 'object') return existing
@@ -43,7 +44,7 @@ export async function ensureTopic(
   }
   const [result] = (await cluster.askAny(request(createTopicsV7, [topic], cluster.access.requestTimeout, false))).topics
   const code = errorName(result?.errorCode ?? 0)
-  if (code === 'NONE' || code === 'TOPIC_ALREADY_EXISTS') return appearance(cluster, name)
+  if (code === 'NONE' || code === 'TOPIC_ALREADY_EXISTS') return appearance(cluster, name, use)
   const attempt = { action: `create topic ${name}`, topic: { name, operation: 'Create' } }
   const { reason, message, transient } = new BrokerError(code, attempt, result?.errorMessage)
   throw new Fault(reason, `${message} The topic can also be created by hand.`, { transient })
@@ -62,7 +63,7 @@ export async function ensureOwnTopic(
   partitions: number,
   { required, preferred }: OwnSettings,
 ): Promise<Topic> {
-  const topic = await ensureTopic(cluster, name, partitions, { ...preferred, ...required })
+  const topic = await ensureTopic(cluster, name, partitions, { ...preferred, ...required }, 'Read')
   const unfit = (need: string): Fault =>
     new Fault('CheckpointInvalid', `Topic ${name} must have ${need}, or the job could lose what it keeps there.`)
   if (topic.leaders.length < partitions) throw unfit(`${partitions} partitions`)
@@ -73,12 +74,12 @@ export async function ensureOwnTopic(
 }
 
 /** A topic reaches the brokers a moment after it was made. */
-async function appearance(cluster: Cluster, name: string): Promise<Topic> {
+async function appearance(cluster: Cluster, name: string, operation: string): Promise<Topic> {
   for (let tries = 1; ; tries++) {
     const topic = (await cluster.describe([name])).get(name) ?? 'UNKNOWN_TOPIC_OR_PARTITION'
     if (typeof topic === 'object') return topic
     if (topic !== 'UNKNOWN_TOPIC_OR_PARTITION') {
-      throw new BrokerError(topic, { action: `use topic ${name}`, topic: { name, operation: 'Describe' } })
+      throw new BrokerError(topic, { action: `use topic ${name}`, topic: { name, operation } })
     }
     // A busy broker hears of it seconds later. To call it missing meanwhile would end a bounded run.
     if (tries === APPEARANCE_TRIES) {

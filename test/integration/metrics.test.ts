@@ -1,4 +1,5 @@
 import { describe, expect } from 'vitest'
+import { pollUntil } from '../support/progress.ts'
 import { test } from './support/scene.ts'
 import { committedBy, inline, type Weir } from './support/weir.ts'
 
@@ -42,7 +43,7 @@ describe.concurrent("an executor's metrics", () => {
     )
     const weir = await scene.start({ code, rate: { maxTotal: 500 } })
     await client.readAtLeast(scene.output, 3)
-    await expect.poll(() => weir.metric('weir_state_keys'), { timeout: 30_000 }).toBe(2)
+    await pollUntil('two keys', async () => (await weir.metric('weir_state_keys')) === 2)
     expect(Math.round((await weir.metric('weir_state_bytes')) / 1000)).toBe(2)
     expect(await weir.metric('weir_rate_limit_records_per_second')).toBeCloseTo(500)
     expect(await page(weir)).toMatch(/^weir_user_total\{counter="seen".* 3$/m)

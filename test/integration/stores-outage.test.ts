@@ -44,7 +44,9 @@ test('no store drops the offset of a partition whose broker is down, even throug
       )
   }
   await each(async ({ scene, view }) => {
-    await scene.createTopics(2)
+    // Kafka does not otherwise elect a broker that was killed, even if it has the only replica.
+    await client.createTopic(scene.input, 2, { 'unclean.leader.election.enable': 'true' })
+    await client.createTopic(scene.output, 2)
     await cluster.place(scene.input, 1, [3])
     await spread(scene, 0)
     await scene.run({ offsets: view.spec })

@@ -10,7 +10,7 @@ const PARTITIONS = 6
 const RECORDS_A_SECOND = 500
 
 /** Works each value out from how many its key has had. The audit then passes only if every count is exact. */
-const COUNTING = `stream.json().mapWithState((value, state) => {
+const COUNTING = `stream.json().print(Infinity).mapWithState((value, state) => {
   const count = state.get() ?? 0
   state.set(count + 1)
   return count * ${KEYS} + (value % ${KEYS})
@@ -34,6 +34,7 @@ export class Chaos {
   readonly #mode: (typeof MODES)[number]
   readonly #random: (below: number) => number
   readonly #executors: Weir[] = []
+  readonly #everStarted: Weir[] = []
 
   constructor(brokers: ThreeBrokers, scene: Scene, mode: (typeof MODES)[number], seed: number) {
     this.#brokers = brokers
@@ -108,7 +109,11 @@ export class Chaos {
     await pollUntil('the last markers', async () => new Set(await client.values(output)).size >= records, 40).catch(
       () => undefined,
     )
-    const written = (await client.read(output, 'read_uncommitted')).length
+    // What a job with state drops may have got no further than its shuffle, which is purged. It prints what it takes.
+    const written =
+      this.#mode === 'ExactlyOnce with state'
+        ? this.#everStarted.reduce((lines, { stdout }) => lines + stdout.split('\n').length - 1, 0)
+        : (await client.read(output, 'read_uncommitted')).length
     return { records, written, audit: audit(await client.read(output), records) }
   }
 
@@ -134,7 +139,8 @@ export class Chaos {
       batch: { interval: '500ms' },
       code,
     }
-    this.#executors.push(await this.#scene.start(spec))
+    const weir = await this.#scene.start(spec)
+    for (const list of [this.#executors, this.#everStarted]) list.push(weir)
   }
 
   /** An executor that has ended by itself fails the test here. */
