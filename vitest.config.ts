@@ -29,7 +29,7 @@ export default defineConfig({
           globalSetup: 'test/support/shared-kafka.ts',
           testTimeout: 2 * MINUTE,
           hookTimeout: 4 * MINUTE,
-          maxWorkers: 2,
+          maxWorkers: 3,
           sequence: { groupOrder: 1 },
         },
       },
