@@ -1,3 +1,5 @@
+import { noteGarbage } from './garbage.ts'
+
 const SMALLEST = 10
 const LARGEST = 23
 const MAX_KEPT_BYTES = 12 * 1024 * 1024
@@ -23,7 +25,16 @@ export class BufferPool {
   /** Takes back a buffer from `take`, or any part of one. No view of it may be used afterwards. */
   give({ buffer: memory }: Buffer): void {
     const free = this.#free[Math.log2(memory.byteLength)]
-    if (!free || this.#kept + memory.byteLength > MAX_KEPT_BYTES) return
+    if (!free) return noteGarbage(memory.byteLength)
+    // Sizes that are no longer asked for must not keep those out that are.
+    for (const others of this.#free) {
+      while (others !== free && others.length > 0 && this.#kept + memory.byteLength > MAX_KEPT_BYTES) {
+        const { length } = others.pop() as Buffer
+        this.#kept -= length
+        noteGarbage(length)
+      }
+    }
+    if (this.#kept + memory.byteLength > MAX_KEPT_BYTES) return noteGarbage(memory.byteLength)
     free.push(Buffer.from(memory))
     this.#kept += memory.byteLength
   }
