@@ -32,8 +32,8 @@ export async function handleFeedEnd(
 ): Promise<void> {
   const { policy, log, counters } = parts
   switch (end.kind) {
-    case 'unreadable': // A file source has named the file and the line, which say more than its partition and offset.
-    {
+    case 'unreadable': {
+      // A file source has named the file and the line, which say more than its partition and offset.
       policy.halt(owned, parts.job.spec.source.files ? end.fault : unreadable(owned, end.fault))
       return
     }
