@@ -151,6 +151,8 @@ describe.concurrent('the operator', () => {
     expect(proxy.writes().length - before).toBeLessThanOrEqual(relay.connections - connections + 1)
     expect(relay.connections - connections).toBeLessThanOrEqual((Date.now() - startedAt) / 1000 + 1)
 
+    // It takes a second round to see that the job is not catching up.
+    await eventually(async () => expect((await idle.status()).retention?.recordsDeadline).toBeDefined())
     const versions = () => Promise.all([idle, failing, suspended].map(async (job) => (await job.read()).metadata))
     const metadata = await versions()
     expect(await stop('SIGTERM')).toBe(0)
