@@ -1,4 +1,5 @@
 import { readdir, readFile, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { cached } from './cache.ts'
 import { capture, onPath } from './commands.ts'
@@ -22,8 +23,9 @@ const PACKAGES = {
 
 export const canInstallPackages = (): boolean => process.getuid?.() === 0 && onPath('apt-get')
 
+/** Test files run side by side, and `apt-get update` fails rather than wait for another. */
 const apt = (args: string[], cwd?: string): Promise<string> =>
-  capture(['apt-get', '-qq', '-o', 'DPkg::Lock::Timeout=300', ...args], {
+  capture(['flock', join(tmpdir(), 'weir-apt.lock'), 'apt-get', '-qq', '-o', 'DPkg::Lock::Timeout=300', ...args], {
     cwd,
     env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' },
   })
