@@ -113,3 +113,12 @@ function* batchesOf(records: RawRecord[]): Generator<Buffer> {
     builder = undefined
   }
 }
+
+/** For a topic whose keys and values are text. The value of a tombstone is null. */
+export function textOf({ bytes, keyStart, keyLength, valueStart, valueLength }: RecordView): {
+  key: string
+  value: string | null
+} {
+  const value = valueLength < 0 ? null : bytes.toString('utf8', valueStart, valueStart + valueLength)
+  return { key: bytes.toString('utf8', keyStart, keyStart + keyLength), value }
+}

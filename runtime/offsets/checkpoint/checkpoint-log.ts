@@ -1,7 +1,7 @@
 import type { Cluster } from '../../kafka/cluster.ts'
 import { EARLIEST, LATEST, listOffsets } from '../../kafka/list-offsets.ts'
 import { keyOf, type TopicPartition } from '../../kafka/partitions.ts'
-import { SmallLog } from '../../kafka/small-log.ts'
+import { SmallLog, textOf } from '../../kafka/small-log.ts'
 import { ensureOwnTopic } from '../../kafka/topic-admin.ts'
 import {
   formatRecord,
@@ -57,10 +57,10 @@ export class CheckpointLog {
     // On copies, since another call may be under way.
     const entries = new Map(resumes ? this.#entries : [])
     const next = resumes ? this.#read.next : await offsetAt(EARLIEST)
-    await this.#log.scan(next, end, ({ bytes, offset, keyStart, keyLength, valueStart, valueLength }) => {
-      const key = bytes.toString('utf8', keyStart, keyStart + keyLength)
-      if (valueLength < 0) entries.delete(key)
-      else entries.set(key, { value: bytes.toString('utf8', valueStart, valueStart + valueLength), offset })
+    await this.#log.scan(next, end, (record) => {
+      const { key, value } = textOf(record)
+      if (value === null) entries.delete(key)
+      else entries.set(key, { value, offset: record.offset })
     })
     this.#entries = entries
     this.#read = { topicId, next: end, at: performance.now() }

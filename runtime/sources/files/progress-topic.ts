@@ -5,8 +5,9 @@ import type { Destination } from '../../kafka/produce/destination.ts'
 import type { SharedProducer } from '../../kafka/produce/shared-producer.ts'
 import { tailSize } from '../../kafka/records/batch-builder.ts'
 import { partitionFor } from '../../kafka/records/murmur2.ts'
-import { SmallLog } from '../../kafka/small-log.ts'
+import { SmallLog, textOf } from '../../kafka/small-log.ts'
 import { ensureOwnTopic } from '../../kafka/topic-admin.ts'
+import { envelopeOf } from '../../pipeline/record-view.ts'
 import { Fault } from '../../support/fault.ts'
 import { formatProgress, parseProgress, type Progress } from './progress.ts'
 
@@ -14,7 +15,6 @@ import { formatProgress, parseProgress, type Progress } from './progress.ts'
 const PARTITIONS = 32
 /** Only closed segments are compacted, and a new owner reads all that is left. */
 const SETTINGS = { required: { 'cleanup.policy': 'compact' }, preferred: { 'segment.bytes': String(8 * 1024 * 1024) } }
-const NO_HEADERS = { headerSource: Buffer.of(0), headersStart: 0, headersEnd: 1 }
 
 /** The partition that a file belongs to, which is also where the producer puts a record with its path as the key. */
 export function partitionOfFile(path: string): number {
@@ -59,7 +59,7 @@ export class ProgressTopic {
   write(path: string, progress: Progress | undefined): void {
     const key = Buffer.from(path)
     const value = progress ? Buffer.from(formatProgress(progress)) : null
-    const envelope = { timestamp: Date.now(), keySource: key, keyStart: 0, keyLength: key.length, ...NO_HEADERS }
+    const envelope = envelopeOf(key, Date.now())
     const valueLength = value?.length ?? -1
     this.#producer
       .use()
@@ -76,10 +76,10 @@ export class ProgressTopic {
     const log = new SmallLog(this.#cluster, { topic, partition })
     const place = nameOf({ topic, partition })
     const latest = new Map<string, string>()
-    await log.scan(0, end, ({ bytes, keyStart, keyLength, valueStart, valueLength }) => {
-      const key = bytes.toString('utf8', keyStart, keyStart + keyLength)
-      if (valueLength < 0) latest.delete(key)
-      else latest.set(key, bytes.toString('utf8', valueStart, valueStart + valueLength))
+    await log.scan(0, end, (record) => {
+      const { key, value } = textOf(record)
+      if (value === null) latest.delete(key)
+      else latest.set(key, value)
     })
     return new Map(
       latest.entries().map(([path, text]) => [path, parseProgress(text, `The record ${path} in ${place}`)]),
