@@ -6,17 +6,14 @@ import { join } from 'node:path'
 import { clusterDown, clusterUp, inCluster } from '../test/support/cluster/cluster.ts'
 import { clusterNamed } from '../test/support/cluster/provider.ts'
 import { interact, whenThisProcessEnds, type Command } from '../test/support/commands.ts'
+import { outcomeOf, type Outcome, type Report } from './test-outcome.ts'
 
-interface Count {
-  passed: number
-  failed: number
+async function make(target: string): Promise<Outcome> {
+  const status = await interact(['make', '--no-print-directory', target])
+  return { passed: 0, failures: status === 0 ? [] : [`make ${target} ended with status ${status}.`] }
 }
 
-async function make(target: string): Promise<Count> {
-  return { passed: 0, failed: (await interact(['make', '--no-print-directory', target])) === 0 ? 0 : 1 }
-}
-
-async function vitest(project: string, run: (command: Command) => Promise<number> = interact): Promise<Count> {
+async function vitest(project: string, run: (command: Command) => Promise<number> = interact): Promise<Outcome> {
   const folder = await mkdtemp(join(tmpdir(), 'weir-test-'))
   const file = join(folder, 'report.json')
   try {
@@ -28,16 +25,14 @@ async function vitest(project: string, run: (command: Command) => Promise<number
       '--reporter=json',
       `--outputFile=${file}`,
     ])
-    const report = JSON.parse(await readFile(file, 'utf8')) as { numPassedTests: number; numFailedTests: number }
-    // A run can fail with no failed test: in a hook, on import, or by an unhandled error.
-    return { passed: report.numPassedTests, failed: Math.max(report.numFailedTests, status === 0 ? 0 : 1) }
+    return outcomeOf(JSON.parse(await readFile(file, 'utf8')) as Report, status)
   } finally {
     await rm(folder, { recursive: true })
   }
 }
 
 /** In a cluster of its own, so that one which is up for other work stays as it is. */
-async function endToEnd(): Promise<Count> {
+async function endToEnd(): Promise<Outcome> {
   const cluster = clusterNamed(`test-${process.pid}`)
   const callOff = whenThisProcessEnds([
     'env',
@@ -55,25 +50,22 @@ async function endToEnd(): Promise<Count> {
   }
 }
 
-function stage(name: string): Promise<Count> {
+function stage(name: string): Promise<Outcome> {
   if (name === 'e2e') return endToEnd()
   return name === 'unit' || name === 'integration' ? vitest(name) : make(name)
 }
 
-const total: Count = { passed: 0, failed: 0 }
-const failedStages = []
+const total: Outcome = { passed: 0, failures: [] }
 for (const name of process.argv.slice(2)) {
   console.log(`\n== ${name}`)
-  const { passed, failed } = await stage(name).catch((error: unknown) => {
-    console.error(error instanceof Error ? error.message : error)
-    return { passed: 0, failed: 1 }
-  })
+  const { passed, failures } = await stage(name).catch((error: unknown) => ({
+    passed: 0,
+    failures: [error instanceof Error ? error.message : String(error)],
+  }))
   total.passed += passed
-  total.failed += failed
-  if (failed > 0) failedStages.push(name)
+  total.failures.push(...failures.map((failure) => `${name}: ${failure}`))
 }
-if (failedStages.length > 0) {
-  console.log(`\nFailures in: ${failedStages.join(', ')}`)
-  process.exitCode = 1
-}
-console.log(`\n${total.passed} passed, ${total.failed} failed`)
+// Said again at the end, which is often all that is kept of a long log.
+for (const failure of total.failures) console.log(`\nFAILED ${failure}`)
+if (total.failures.length > 0) process.exitCode = 1
+console.log(`\n${total.passed} passed, ${total.failures.length} failed`)
