@@ -26,8 +26,10 @@ export interface Results {
 }
 
 /** What a keyed step does with the records of its shuffle. */
-export interface Head extends Pick<Leg, 'takeUndo'> {
+export interface Head {
   entry: Entry
+  /** Left undefined only if `entry` keeps nothing: a record may be run as a rehearsal, and then again. */
+  takeUndo: Leg['takeUndo']
   /** Set if `entry` keeps its records, and values go on from here at a commit instead. */
   results?: (cell: Cell) => Results
   /** Makes the value that the next step gets of a result. */

@@ -38,7 +38,7 @@ export class Stage {
       this.intake = runnerOf({ ...leg, entry, takeUndo }, parts)
       return
     }
-    this.intake = runnerOf({ ...leg, entry, steps: [], outlet: DEAD_END }, parts)
+    this.intake = runnerOf({ ...leg, entry, takeUndo, steps: [], outlet: DEAD_END }, parts)
     const presented: Leg['entry'] = (next, bypass) =>
       packedEntry(present ? (value, record) => next(present(value, record), record) : next, bypass)
     this.#emitter = runnerOf({ entry: presented, steps: leg.steps, outlet: leg.outlet, tally: { recordsIn: 0 } }, parts)

@@ -45,14 +45,14 @@ export function stagesOf(plan: Plan, parts: StageParts): Stage[] {
     const entry = sourceEntry(plan, parts.sinkTakesTombstones, () => counters.skippedTombstones++)
     const passed = next?.timed ? parts.sourcePassed : undefined
     const leg = { steps, outlet, tally: counters, passed, copy: parts.copy }
-    return new Stage({ entry }, leg, cells, parts)
+    return new Stage({ entry, takeUndo: undefined }, leg, cells, parts)
   })
 }
 
 function headOf(step: KeyedStep, cells: Map<number, Cell>, channel: Channel, { late }: StageParts): Head {
   switch (step.kind) {
     case 'repartition':
-      return { entry: packedEntry }
+      return { entry: packedEntry, takeUndo: undefined }
     case 'reduceByKey':
       return new ReduceHead(step.fn, cells, channel)
     case 'mapWithState':

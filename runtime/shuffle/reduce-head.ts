@@ -1,5 +1,6 @@
 import type { Cell, Head, Result, Results } from '../dataflow/cell.ts'
 import type { Entry } from '../dataflow/leg.ts'
+import { UndoSlot } from '../dataflow/undo.ts'
 import type { Reducer } from '../pipeline/plan.ts'
 import { unpack } from '../state/packing.ts'
 import type { Channel } from './channel.ts'
@@ -16,6 +17,8 @@ export class ReduceHead implements Head {
   readonly #cells: Map<number, Cell>
   readonly #channel: Channel
   readonly #tables = new WeakMap<Cell, ReduceTable>()
+  readonly #undo = new UndoSlot()
+  readonly takeUndo: UndoSlot['take'] = this.#undo.take
   #bytes = 0
 
   /** `channel` leads into the shuffle that this reads. */
@@ -34,7 +37,9 @@ export class ReduceHead implements Head {
     if (view.valueLength < 0) return
     const { bytes, keyStart, keyLength, valueStart, headersStart, timestamp } = view
     const table = this.#tableOf(this.#cells.get(origin.partition) as Cell)
-    table.add(nameOfKey(bytes, keyStart, keyLength), unpack(bytes, valueStart, headersStart), timestamp)
+    const trail: unknown[] = []
+    table.add(nameOfKey(bytes, keyStart, keyLength), unpack(bytes, valueStart, headersStart), timestamp, trail)
+    this.#undo.put(() => table.takeBack(trail))
     this.#bytes += headersStart - keyStart
   }
 

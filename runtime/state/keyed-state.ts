@@ -1,4 +1,5 @@
 import type { Cell, Head } from '../dataflow/cell.ts'
+import { UndoSlot } from '../dataflow/undo.ts'
 import type { StateStep } from '../pipeline/plan.ts'
 import { FlowingRecord } from '../pipeline/record.ts'
 import { settled } from '../pipeline/steps.ts'
@@ -44,7 +45,7 @@ class Handle implements State<unknown> {
 
 /** `mapWithState`. */
 export function stateHead({ fn }: StateStep, cells: Map<number, Cell>): Head {
-  let undo: (() => void) | undefined
+  const undo = new UndoSlot()
   return {
     entry: (next) => (origin, view) => {
       if (view.valueLength < 0) return
@@ -58,14 +59,10 @@ export function stateHead({ fn }: StateStep, cells: Map<number, Cell>): Head {
       if (after !== before) {
         if (after !== undefined) table.checkRoom([[key, after]])
         table.set(key, after)
-        undo = () => table.set(key, before)
+        undo.put(() => table.set(key, before))
       }
       next(result, record)
     },
-    takeUndo() {
-      const taken = undo
-      undo = undefined
-      return taken
-    },
+    takeUndo: undo.take,
   }
 }

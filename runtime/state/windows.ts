@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import type { Cell, Head, Results } from '../dataflow/cell.ts'
 import type { Entry } from '../dataflow/leg.ts'
+import { UndoSlot } from '../dataflow/undo.ts'
 import type { TopicPartition } from '../kafka/partitions.ts'
 import type { KeyedStep, WindowStep } from '../pipeline/plan.ts'
 import type { RecordView } from '../pipeline/record-view.ts'
@@ -28,6 +29,8 @@ export class WindowHead implements Head {
   readonly #late: (timestamp: number) => void
   /** Spares a look at every key for as long as no window can have closed. */
   readonly #earliest = new WeakMap<StateTable, number>()
+  readonly #undo = new UndoSlot()
+  readonly takeUndo: UndoSlot['take'] = this.#undo.take
 
   constructor(step: WindowStep, cells: Map<number, Cell>, late: (timestamp: number) => void) {
     this.#step = step
@@ -73,9 +76,8 @@ export class WindowHead implements Head {
     const starts = windowStarts(this.#step, view.timestamp).filter((start) => !this.#isClosed(start, cell))
     if (starts.length === 0) return this.#late(view.timestamp)
     const key = rawKeyOf(view)
-    const changes = starts.map((start): [string, string] => {
-      const entry = `${start}:${key}`
-      const before = table.get(entry)
+    const earlier = starts.map((start) => `${start}:${key}`).map((entry) => ({ entry, before: table.get(entry) }))
+    const changes = earlier.map(({ entry, before }): [string, string] => {
       // Unpacked for each window, since the reducer may change it.
       const value = unpack(view.bytes, view.valueStart, view.headersStart)
       const after = before === undefined ? value : settled(this.#step.fn(unpackText(before), value), 'reduce()')
@@ -90,6 +92,7 @@ export class WindowHead implements Head {
     })
     table.checkRoom(changes)
     for (const [entry, value] of changes) table.set(entry, value)
+    this.#undo.put(() => earlier.forEach(({ entry, before }) => table.set(entry, before)))
     this.#earliest.set(table, Math.min(this.#earliest.get(table) ?? -Infinity, starts[0] ?? Infinity))
   }
 
