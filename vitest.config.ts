@@ -11,6 +11,8 @@ export default defineConfig({
     ],
   },
   test: {
+    // kafkajs sets a timer in the past, which is harmless.
+    execArgv: ['--disable-warning=TimeoutNegativeWarning'],
     projects: [
       {
         extends: true,

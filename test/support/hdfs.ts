@@ -82,7 +82,8 @@ export class Hdfs {
     this.url = `webhdfs://${SUPERUSER}@${HOST}:${httpPort}`
     this.#folder = folder
     this.#httpPort = httpPort
-    this.#java = [...QUICK_JVM, '-XX:-UsePerfData', '-cp', [join(folder, 'conf'), jars].join(delimiter)]
+    const classPath = [join(folder, 'conf'), jars].join(delimiter)
+    this.#java = [...QUICK_JVM, '-XX:-UsePerfData', `-Djava.io.tmpdir=${folder}`, '-cp', classPath]
     this.#callOff = whenThisProcessEnds(['sh', '-c', 'sleep 1; rm -rf "$0"', folder])
   }
 

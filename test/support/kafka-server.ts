@@ -59,7 +59,9 @@ export class KafkaServer {
 
   /** Resolves when the server takes requests. */
   async start(): Promise<void> {
-    const java = await javaArguments([...this.#jvmFlags, '-Dorg.slf4j.simpleLogger.showDateTime=true'])
+    // Codecs unpack their native libraries into the temporary folder, and a killed JVM leaves them there.
+    const properties = [`-Djava.io.tmpdir=${this.#folder}`, '-Dorg.slf4j.simpleLogger.showDateTime=true']
+    const java = await javaArguments([...this.#jvmFlags, ...properties])
     const log = openSync(join(this.#folder, 'server.log'), 'w')
     const child = spawn('java', [...java, 'kafka.Kafka', this.#settingsFile], { stdio: ['ignore', log, log] })
     closeSync(log)
