@@ -9,9 +9,9 @@ const brokers = inject('brokers')
 const COUNT = '20'
 let orders
 
-async function java(mainClass, ...args) {
+async function java(mainClass, args, flags = []) {
   const classPath = await compileJava(await kafkaClassPath())
-  return capture(['java', ...QUICK_JVM, '-cp', classPath, mainClass, brokers.join(','), ...args])
+  return capture(['java', ...QUICK_JVM, ...flags, '-cp', classPath, mainClass, brokers.join(','), ...args])
 }
 
 async function newTopic() {
@@ -20,19 +20,19 @@ async function newTopic() {
   return topic
 }
 
-async function check(workload, values) {
+async function check(workload, values, flags?) {
   const topic = await newTopic()
   const kafka = new Kafka({ brokers, logLevel: logLevel.NOTHING })
   const producer = kafka.producer({ createPartitioner: Partitioners.DefaultPartitioner })
   await producer.connect()
   await producer.send({ topic, messages: values.map((value) => ({ key: JSON.parse(value).user, value })) })
   await producer.disconnect()
-  return java('CheckOutput', topic, workload, COUNT)
+  return java('CheckOutput', [topic, workload, COUNT], flags)
 }
 
 beforeAll(async () => {
   const topic = await newTopic()
-  await java('WriteInput', topic, COUNT)
+  await java('WriteInput', [topic, COUNT])
   orders = (await capture(['kcat', '-C', '-b', brokers[0], '-t', topic, '-e', '-q'])).trim().split('\n')
 })
 
@@ -53,4 +53,11 @@ test.each([
   ['has a wrong value', 'json', () => totals(1)],
 ])("the benchmark's checker finds that an output %s", async (fault, workload, values) => {
   await expect(check(workload, values())).rejects.toThrow(fault)
+})
+
+test('the output of an engine that was stopped early may lack its end, and nothing else', async () => {
+  const start = orders.slice(0, 12)
+  await expect(check('copy', start, ['-DatLeast=12'])).resolves.toBe('')
+  await expect(check('copy', start, ['-DatLeast=13'])).rejects.toThrow('has 12 records of 13')
+  await expect(check('copy', start.toSpliced(7, 1), ['-DatLeast=11'])).rejects.toThrow('lacks order 7')
 })
