@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { format, resolveConfig } from 'prettier'
 import { ROOT, script } from '../test/support/commands.ts'
 import { chart } from './chart.ts'
-import { commands, headline, sizingTable, steadyLoad, targetsTable, throughputTable } from './report.ts'
+import { commands, headline, latency, sizingTable, steadyLoad, targetsTable, throughputTable } from './report.ts'
 import { readResults, RESULTS_FILE, summarise } from './results.ts'
 
 const PLACE = /(<!-- bench: (\w+) -->)[^]*?(<!-- end -->)/g
@@ -16,7 +16,7 @@ await script(async () => {
   const picture = '![Records per CPU-second and peak memory of each engine](performance.svg)'
   const sections: Record<string, string[]> = {
     headline: [headline(all)],
-    figures: [picture, targetsTable(all), throughputTable(all), steadyLoad(all), commands(all)],
+    figures: [picture, targetsTable(all), throughputTable(all), latency(all), steadyLoad(all), commands(all)],
     sizing: [sizingTable(all)],
   }
   await writeFile(join(ROOT, 'docs/performance.svg'), chart(all))

@@ -43,6 +43,13 @@ export const throughputTable = (all: Summary[]): string =>
     ),
   )
 
+export function latency(all: Summary[]): string {
+  const shown = (engine: string): string =>
+    `${rounded(figureOf(all, 'latency', 'median', engine))} ms, and the 99th percentile ${rounded(figureOf(all, 'latency', 'percentile99', engine))} ms`
+  if (Number.isNaN(figureOf(all, 'latency', 'median') + figureOf(all, 'latency', 'median', 'none'))) return ''
+  return `The median latency is ${shown('weir')}. With no engine, and so one trip through the broker and not two, the median is ${shown('none')}.`
+}
+
 export function steadyLoad(all: Summary[]): string {
   const at = (figure: string): number => figureOf(all, 'steady', figure)
   if (Number.isNaN(at('peakMebibytes'))) return ''

@@ -13,6 +13,7 @@ import org.apache.kafka.common.serialization.ByteArraySerializer;
 /**
  * Writes orders at a steady rate, and times each from its send until its total has been read. Prints the median and the
  * 99th percentile in milliseconds. Arguments: brokers, input, output, records a second, seconds, seconds of warm-up.
+ * If the output is the input, it times the orders themselves.
  */
 public class Latency {
   private static final long SECOND = 1_000_000_000L;
@@ -33,12 +34,12 @@ public class Latency {
       writer.setDaemon(true);
       writer.start();
       long deadline = System.nanoTime() + (count / perSecond + 60) * SECOND;
-      for (int missing = count - count / 10; missing > 0; ) {
+      for (int missing = args[1].equals(args[2]) ? count : count - count / 10; missing > 0; ) {
         var records = consumer.poll(Duration.ofMillis(100));
         long now = System.nanoTime();
         if (now > deadline) throw new AssertionError(missing + " totals never came");
         for (var record : records) {
-          int id = (int) Work.MAPPER.readValue(record.value(), Work.Total.class).id();
+          int id = idOf(record.value());
           delays[id] = now - sentAt.get(id);
           missing--;
         }
@@ -46,6 +47,13 @@ public class Latency {
     }
     long[] sorted = Arrays.stream(delays).skip(warm).filter(delay -> delay > 0).sorted().toArray();
     System.out.println(sorted[sorted.length / 2] / 1e6 + " " + sorted[sorted.length * 99 / 100] / 1e6);
+  }
+
+  /** Orders and totals both begin with it. */
+  private static int idOf(byte[] json) {
+    int id = 0;
+    for (int at = "{\"id\":".length(); json[at] != ','; at++) id = id * 10 + json[at] - '0';
+    return id;
   }
 
   private static void write(String brokers, String topic, int perSecond, AtomicLongArray sentAt) {

@@ -8,7 +8,7 @@ import { javaTool, setStage, writeLines, type Bench, type Stage } from '../stage
 import { tail } from '../tail.ts'
 
 const ORDER = '{"id":1,"user":"user-1","country":"DE","qty":2,"price":1.5,"status":"paid"}\n'
-const LATENCY = { perSecond: 10_000, seconds: 20, warmUp: 10 }
+const LATENCY = { perSecond: 10_000, seconds: 60, warmUp: 40 }
 const IDLE = { settle: 20, seconds: 20 }
 const STEADY = { perSecond: 2000, minutes: 30, warmUp: 5 }
 
@@ -43,15 +43,25 @@ export async function idle(bench: Bench): Promise<Figures> {
   return { percentOfCore: ((executor.cpuSeconds - before) / IDLE.seconds) * 100, mebibytes: executor.residentMebibytes }
 }
 
+async function timeOrders({ brokers, input }: Stage, readFrom: string): Promise<Figures> {
+  const { perSecond, seconds, warmUp } = LATENCY
+  const printed = await javaTool('Latency', [brokers.join(','), input, readFrom, perSecond, seconds, warmUp])
+  const [median = NaN, percentile99 = NaN] = printed.split(' ').map(Number)
+  return { median, percentile99 }
+}
+
 export async function latency(bench: Bench): Promise<Figures> {
   await using stage = await setStage(bench)
   await using _executor = await start(stage)
-  const { perSecond, seconds, warmUp } = LATENCY
-  const brokers = bench.brokers.join(',')
-  const printed = await javaTool('Latency', [brokers, stage.input, stage.output, perSecond, seconds, warmUp])
-  await javaTool('CheckOutput', [brokers, stage.output, 'json', perSecond * seconds])
-  const [median = NaN, percentile99 = NaN] = printed.split(' ').map(Number)
-  return { median, percentile99 }
+  const figures = await timeOrders(stage, stage.output)
+  await javaTool('CheckOutput', [bench.brokers.join(','), stage.output, 'json', LATENCY.perSecond * LATENCY.seconds])
+  return figures
+}
+
+/** What the client and one trip through the broker take. */
+export async function latencyWithoutEngine(bench: Bench): Promise<Figures> {
+  await using stage = await setStage(bench)
+  return await timeOrders(stage, stage.input)
 }
 
 export async function steady(bench: Bench): Promise<Figures> {

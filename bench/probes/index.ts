@@ -1,7 +1,7 @@
 import type { Figures } from '../results.ts'
 import type { Bench } from '../stage.ts'
 import { assignor } from './assignor.ts'
-import { idle, latency, startUp, steady } from './executor.ts'
+import { idle, latency, latencyWithoutEngine, startUp, steady } from './executor.ts'
 import { loadWithConsoleProducer, loadWithWeir } from './files.ts'
 import { redisLookup, restore, stragglers } from './steps.ts'
 
@@ -21,7 +21,7 @@ export const PROBES: readonly Probe[] = [
   { name: 'speculation', engines: { weir: stragglers(true) }, once: true },
   { name: 'redis-lookup', engines: { weir: redisLookup } },
   { name: 'restore', engines: { weir: restore }, once: true },
-  { name: 'latency', engines: { weir: latency } },
+  { name: 'latency', engines: { weir: latency, none: latencyWithoutEngine } },
   { name: 'idle', engines: { weir: idle }, once: true },
   { name: 'steady', engines: { weir: steady }, once: true },
 ]
