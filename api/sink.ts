@@ -20,7 +20,7 @@ export const kafkaSink = z.strictObject({
     .enum(['None', 'Gzip', 'Snappy', 'Lz4', 'Zstd'])
     .default('None')
     .describe('How batches are compressed.'),
-  linger: duration('0ms', '1m').default('5ms').describe('How long a record may wait for others to share its request.'),
+  linger: duration('0ms', '1m').default('2ms').describe('How long a record may wait for others to share its request.'),
   deliveryTimeout: duration('1s', '24h')
     .optional()
     .describe('How long to retry a write before the work since the last commit is redone. Unset means without end.'),

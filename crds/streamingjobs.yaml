@@ -827,7 +827,7 @@ spec:
                             - Lz4
                             - Zstd
                         linger:
-                          default: 5ms
+                          default: 2ms
                           description: How long a record may wait for others to share its request.
                           type: string
                           maxLength: 32
