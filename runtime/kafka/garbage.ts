@@ -5,7 +5,7 @@ import { runInNewContext } from 'node:vm'
 
 const MiB = 1024 * 1024
 const BYTES_BETWEEN_LOOKS = 2 * MiB
-const TOLERATED_BYTES = 12 * MiB
+const TOLERATED_BYTES = 8 * MiB
 const YOUNG_GENERATION_BYTES = 16 * MiB
 
 type Collector = (options: { type: 'minor' | 'major' }) => void
