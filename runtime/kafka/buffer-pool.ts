@@ -2,7 +2,8 @@ import { noteGarbage } from './garbage.ts'
 
 const SMALLEST = 10
 const LARGEST = 23
-const MAX_KEPT_BYTES = 12 * 1024 * 1024
+/** All that a job at full speed has in use by turns. With less, it would drop buffers and force full collections. */
+const MAX_KEPT_BYTES = 20 * 1024 * 1024
 
 /**
  * Reuses large buffers. The garbage collector frees those late, so that without this the memory of a fast job would
