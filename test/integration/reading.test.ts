@@ -173,7 +173,7 @@ describe('reading', () => {
     await client.createTopic(`${scene.name}.weir-checkpoint`, 1)
     await client.createTopic(`${scene.name}.more`, 2)
     await client.write(`${scene.name}.more`, numbered(10))
-    await client.admin.createPartitions({ topicPartitions: [{ topic: scene.input, count: 2 }] })
+    await client.growTopic(scene.input, 2)
     await client.kcat(scene.input, '10\n', '-p', '1')
     const { partitions } = await weir.until('the new partitions', (status) => committedBy(status) === 16)
     expect(partitions.map(({ topic }) => topic.slice(scene.name.length)).sort()).toEqual([

@@ -44,8 +44,7 @@ describe.concurrent('state', () => {
     const spec = { code: inline(COUNTING) }
     await client.write(scene.input, numbered(23))
     await scene.run(spec)
-    const topicPartitions = [scene.input, `${scene.group}.weir-shuffle-1`].map((topic) => ({ topic, count: 17 }))
-    await client.admin.createPartitions({ topicPartitions })
+    for (const topic of [scene.input, `${scene.group}.weir-shuffle-1`]) await client.growTopic(topic, 17)
     await client.kcat(
       scene.input,
       numbered(23)

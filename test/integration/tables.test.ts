@@ -97,11 +97,7 @@ describe.concurrent('a table', () => {
     await becomes(scene, weir, 'b', null)
 
     await set('moved', '"new"', 0)
-    await client.admin.createPartitions({ topicPartitions: [{ topic, count: 3 }] })
-    await pollUntil(
-      'the partition',
-      async () => (await client.admin.fetchTopicOffsets(topic).catch(() => [])).length > 2,
-    )
+    await client.growTopic(topic, 3)
     await client.kcat(topic, 'c:3', '-K', ':', '-p', '2')
     await becomes(scene, weir, 'c', 3)
     expect([await ask(scene, weir, 'moved'), await ask(scene, weir, 'a')]).toEqual(['new', { good: true }])
