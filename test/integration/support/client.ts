@@ -2,6 +2,7 @@ import kafkajs, { type Admin, type Message, type Producer } from 'kafkajs'
 import { ensureTopic, withAdmin } from '../../support/admin.ts'
 import { capture } from '../../support/commands.ts'
 import { pollUntil } from '../../support/progress.ts'
+import { untilBrokersKnow } from './metadata.ts'
 
 export interface Seen {
   partition: number
@@ -39,12 +40,14 @@ export class Client {
   async createTopic(topic: string, numPartitions = 3, settings: Record<string, string> = {}) {
     const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }))
     await this.admin.createTopics({ topics: [{ topic, numPartitions, configEntries }], waitForLeaders: false })
+    await untilBrokersKnow(this.brokers, topic, numPartitions)
     await ensureTopic(this.admin, topic, numPartitions)
   }
 
-  /** The controller agrees before the brokers have heard, so this waits until every partition answers. */
+  /** Resolves when every partition answers. */
   async growTopic(topic: string, count: number) {
     await this.admin.createPartitions({ topicPartitions: [{ topic, count }] })
+    await untilBrokersKnow(this.brokers, topic, count)
     // A new client for each look, since kafkajs keeps metadata for minutes.
     const answering = () => withAdmin(this.brokers, (admin) => admin.fetchTopicOffsets(topic)).catch(() => [])
     await pollUntil(`${count} partitions of ${topic}`, async () => (await answering()).length === count)

@@ -1,0 +1,30 @@
+import { Connection, metadataV12 } from '@platformatic/kafka'
+import { pollUntil } from '../../support/progress.ts'
+
+/** How many partitions of a topic one broker knows of. Undefined if the broker is down. */
+async function partitionsAt(broker: string, topic: string) {
+  const [host, port] = broker.split(':')
+  const connection = new Connection('test')
+  try {
+    await connection.connect(host, Number(port))
+    const { topics } = await metadataV12.api.async(connection, [topic], false, false)
+    return topics[0].partitions.length
+  } catch (error) {
+    // Only a refusal carries a response.
+    return (error as { response?: unknown }).response ? 0 : undefined
+  } finally {
+    await connection.close()
+  }
+}
+
+/**
+ * The controller agrees to a change before the brokers have heard of it. kafkajs cannot do this waiting: it asks any
+ * one broker, and for all the topics that it has been given, so one that is unknown there fails calls about the others.
+ */
+export async function untilBrokersKnow(brokers: string[], topic: string, partitions: number) {
+  await pollUntil(`every broker to know ${partitions} partitions of ${topic}`, async () => {
+    const counts = await Promise.all(brokers.map((broker) => partitionsAt(broker, topic)))
+    const answers = counts.filter((count) => count !== undefined)
+    return answers.length > 0 && answers.every((count) => count >= partitions)
+  })
+}
