@@ -9,6 +9,7 @@ import { partitionKey, type Reading } from '../monitor/reading.ts'
 import type { Report } from '../monitor/report.ts'
 import { decide, initialScaling, type PartitionLoad, type Policy, type Scaling } from './decision.ts'
 import { effortBetween, type Totals } from './effort.ts'
+import { followTransit, isInTransit, type Transit } from './transit.ts'
 
 export type Choice = Pick<Scaling, 'replicas' | 'reason'>
 
@@ -29,6 +30,7 @@ export interface Situation {
 interface Memory {
   scaling: Scaling
   totals: Totals
+  transit?: Transit
   /** The time of the reading that was last decided on. */
   readAt: number
 }
@@ -68,7 +70,8 @@ function totalsOf({ job, executors }: Situation): Totals {
   return totals
 }
 
-function advance({ scaling, totals }: Memory, reading: Reading, situation: Situation): Memory {
+function advance(memory: Memory, reading: Reading, situation: Situation): Memory {
+  const { scaling, totals } = memory
   const { executors, started } = situation
   const reports = executors.flatMap(({ report }) => report ?? [])
   const latest = totalsOf(situation)
@@ -77,18 +80,21 @@ function advance({ scaling, totals }: Memory, reading: Reading, situation: Situa
   // An executor's commits renew offsets that near their expiry. One that is in trouble stays, to show it.
   const hasErrand =
     !reading.hasCheckpoint || !!reading.retention.offsets?.atRisk || (scaling.replicas > 0 && (!started || waiting))
+  const transit = followTransit(memory.transit, reading.partitions)
   const load = {
     now: reading.at,
     partitions: loadsOf(reading, reports, scaling.replicas === 0),
     effort,
     waiting,
     hasErrand,
+    inTransit: isInTransit(transit, reading.partitions),
   }
   // Code that takes several rounds over one record is measured across them.
   const isWorking = !effort && !waiting && load.partitions.some(({ backlog }) => backlog > 0)
   return {
     scaling: decide(policyOf(situation), scaling, load),
     totals: isWorking ? totals : latest,
+    transit,
     readAt: reading.at,
   }
 }
@@ -110,7 +116,10 @@ export class Autoscaler {
       readAt: 0,
     }
     // An edit may ask for a reset, which takes an executor. It may also change what one can do.
-    if (edited) memory.scaling = initialScaling(Math.min(Math.max(memory.scaling.replicas, min, 1), max), now)
+    if (edited) {
+      memory.scaling = initialScaling(Math.min(Math.max(memory.scaling.replicas, min, 1), max), now)
+      memory.transit = undefined
+    }
     if (measurement instanceof Fault) {
       // Time in which nothing was known counts towards no step down.
       const { replicas, capacity } = memory.scaling

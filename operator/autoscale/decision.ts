@@ -34,6 +34,8 @@ export interface Load {
   waiting: boolean
   /** There is work besides records, such as a checkpoint to write. */
   hasErrand: boolean
+  /** Records may still be on their way through a shuffle. */
+  inTransit: boolean
 }
 
 export interface Scaling {
@@ -126,7 +128,8 @@ export function decide(policy: Policy, before: Scaling, load: Load): Scaling {
     )
   const activeAt = active ? now : before.activeAt
   const { capacity, ...need } = needOf(policy, before, load)
-  if (now - activeAt >= policy.idleAfter) {
+  const mayRest = !load.inTransit || before.reason === 'Idle' || before.replicas === 0
+  if (mayRest && now - activeAt >= policy.idleAfter) {
     return { replicas: Math.min(policy.min, most), reason: 'Idle', capacity, activeAt, needs: [] }
   }
   const window = Math.max(policy.catchUp, Math.min(policy.idleAfter, SLOW_DOWN_MS))
