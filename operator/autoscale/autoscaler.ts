@@ -106,7 +106,7 @@ export class Autoscaler {
   choose(key: string, situation: Situation, now: number): Choice {
     const { measurement, standing, edited } = situation
     const { min, max } = policyOf(situation)
-    let memory = this.#memories.get(key) ?? {
+    let memory: Memory = this.#memories.get(key) ?? {
       scaling: {
         ...initialScaling(standing.replicas, now),
         reason: standing.reason,
