@@ -6,6 +6,7 @@ import type { RecordView } from '../pipeline/record-view.ts'
 import type { FlowingRecord } from '../pipeline/record.ts'
 import type { Continuation } from '../pipeline/steps.ts'
 import type { Sink } from '../sinks/sink.ts'
+import type { CopyPath } from './copy-path.ts'
 
 /** Takes one record into the steps. It must be on a detached buffer, since code may keep it. */
 export type Start = (origin: TopicPartition, record: RecordView) => void
@@ -36,7 +37,7 @@ export interface Leg {
   /** Called for each record that is done, in order. */
   passed?: (origin: TopicPartition, record: RecordView) => void
   /** Does the whole leg at once, for a job with no code. */
-  copy?: (record: RecordView, now: number) => void
+  copy?: CopyPath
 }
 
 export type Writer = Pick<Sink, 'full' | 'write' | 'prepare'>

@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { PlainStep } from '../pipeline/plan.ts'
 import type { RecordCursor } from '../pipeline/record-view.ts'
 import { linkAll } from '../pipeline/steps.ts'
+import type { CopyPath } from './copy-path.ts'
 import type { Leg, Start } from './leg.ts'
 import { checkSize, reject, watched, type Quota, type Runner, type RunnerParts, type Wait } from './runner.ts'
 import type { Strand } from './strand.ts'
@@ -11,6 +12,16 @@ const COPIES_BETWEEN_CHECKS = 256
 
 /** Why a record could not simply be handed to the outlet. */
 type Setback = { kind: 'unprepared' } | { kind: 'failed'; error: unknown }
+
+interface Stop {
+  record: RecordCursor
+  setback: Setback
+}
+
+function stopAt(record: RecordCursor, setback: Setback): Stop {
+  record.putBack()
+  return { record, setback }
+}
 
 /** Runs a leg that has no async step: each record is finished before the next is read. */
 export class Processor implements Runner {
@@ -77,29 +88,32 @@ export class Processor implements Runner {
     // It holds no record.
   }
 
-  /** The hot loop: no promise, and for a copy no allocation, for each record. */
-  #loop(
-    strand: Strand,
-    { until, deadline }: Quota,
-    count: number,
-  ): { record: RecordCursor; setback: Setback } | undefined {
+  /** The hot loop: no promise for each record. */
+  #loop(strand: Strand, quota: Quota, count: number): Stop | undefined {
     const { outlet, tally, passed, copy } = this.#leg
-    const stride = copy ? COPIES_BETWEEN_CHECKS : 1
     const last = tally.recordsIn + count
+    if (copy) return this.#copyLoop(copy, strand, quota, last)
+    const { until, deadline } = quota
     let now = Date.now()
-    for (let left = stride, record; tally.recordsIn < last && (record = strand.nextRecord(until, !copy));) {
+    for (let record; tally.recordsIn < last && (record = strand.nextRecord(until, true));) {
       const setback = this.#process(strand, record, now)
-      if (setback) {
-        record.putBack()
-        return { record, setback }
-      }
+      if (setback) return stopAt(record, setback)
       strand.passed(record.offset)
       passed?.(strand, record)
       tally.recordsIn++
-      if (--left > 0) continue
-      left = stride
       now = Date.now()
       if (now >= deadline || outlet.full) break
+    }
+    return undefined
+  }
+
+  #copyLoop(copy: CopyPath, strand: Strand, { until, deadline }: Quota, last: number): Stop | undefined {
+    const { outlet, tally } = this.#leg
+    for (let record; tally.recordsIn < last && (record = strand.nextRecord(until, false));) {
+      this.#parts.progress.at(record.offset)
+      const failure = copy.stretch(strand, record, until, Math.min(last - tally.recordsIn, COPIES_BETWEEN_CHECKS))
+      if (failure) return stopAt(record, { kind: 'failed', ...failure })
+      if (Date.now() >= deadline || outlet.full) break
     }
     return undefined
   }
@@ -110,7 +124,7 @@ export class Processor implements Runner {
       this.#parts.progress.at(record.offset)
       checkSize(record)
       if (copy) {
-        copy(record, now)
+        copy.one(record, now)
         return undefined
       }
       outlet.clear()

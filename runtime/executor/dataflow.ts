@@ -1,13 +1,13 @@
 import type { Job } from '../../api/job.ts'
 import { milliseconds } from '../../api/units.ts'
-import { EncodingOutlet, type Leg } from '../dataflow/leg.ts'
+import { CopyPath } from '../dataflow/copy-path.ts'
+import { EncodingOutlet } from '../dataflow/leg.ts'
 import type { Runner, Wait } from '../dataflow/runner.ts'
 import type { Stage } from '../dataflow/stage.ts'
 import { stagesOf } from '../dataflow/stages.ts'
 import type { Cluster } from '../kafka/cluster.ts'
 import { keyOf } from '../kafka/partitions.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
-import { RecordReader } from '../kafka/records/record-reader.ts'
 import { deleteRecords } from '../kafka/topic-admin.ts'
 import type { Lookups } from '../lookups/open.ts'
 import type { StoredShuffle } from '../offsets/checkpoint/format.ts'
@@ -78,7 +78,7 @@ export class Dataflow implements Participant {
     this.#stages = stagesOf(plan, {
       ...parts,
       outlet: new EncodingOutlet(parts.sink, encoderFor(plan), counters),
-      copy: code ? undefined : copier(parts),
+      copy: !code && parts.sink.copy ? new CopyPath(parts.sink.copy, counters) : undefined,
       channels: this.#channels,
       sinkTakesTombstones: spec.sink.kafka !== undefined,
       retries: spec.errors.retries,
@@ -185,14 +185,5 @@ export class Dataflow implements Participant {
   /** The checkpoint is known before any partition is. */
   #stored(stage: number): StoredShuffle {
     return this.#parts.ledger.keeper.shuffles[stage - 1] as StoredShuffle
-  }
-}
-
-function copier({ sink: { copy }, counters }: DataflowParts): Leg['copy'] {
-  if (!copy) return undefined
-  return (record, now) => {
-    if (!(record instanceof RecordReader)) throw new TypeError('Only records in a batch can be copied.')
-    copy(record, now)
-    counters.recordsOut++
   }
 }

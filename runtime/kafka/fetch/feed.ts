@@ -55,7 +55,7 @@ export class Feed implements TopicPartition {
   }
 
   peek(): StoredBatch | undefined {
-    const [chunk] = this.#chunks
+    const chunk = this.#chunks[0]
     return chunk?.batches[chunk.taken]
   }
 
