@@ -5,7 +5,7 @@ import { startRedis } from '../support/redis.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
 import { test } from './support/scene.ts'
 import { redisView, useRedis } from './support/stores.ts'
-import { committedBy } from './support/weir.ts'
+import { reaches } from './support/weir.ts'
 
 const password = `p@ss word'"$&`
 const authority = await createAuthority()
@@ -55,19 +55,18 @@ describe.concurrent('offsets in Redis', () => {
     const add = (partition: number, value: number) => client.write(scene.input, [{ partition, value: String(value) }])
     await add(1, 0)
     const weir = await scene.start({ offsets: spec })
-    const reaches = (total: number) => weir.until(`${total} commits`, (status) => committedBy(status) === total)
-    await reaches(1)
+    await reaches(weir, 1)
 
     await redis.server.kill()
     await add(0, 1)
     await weir.until('the outage', ({ problems }) => problems[0]?.reason === 'StoreUnreachable')
     await redis.server.start()
-    await reaches(2)
+    await reaches(weir, 2)
     expect(await offsets(scene)).toEqual({ 0: 1, 1: 1 })
 
     await redis.server.restart({ empty: true })
     await add(0, 2)
-    await reaches(3)
+    await reaches(weir, 3)
     expect(await offsets(scene), 'the idle partition is stored again too').toEqual({ 0: 2, 1: 1 })
     expect(await weir.stop()).toBe(0)
 

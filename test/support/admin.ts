@@ -16,12 +16,16 @@ export async function withAdmin<T>(brokers: string[], work: (admin: Admin) => Pr
 export async function ensureTopic(admin: Admin, topic: string, numPartitions: number): Promise<void> {
   // kafkajs's own wait for leaders gives up if the broker has not yet heard of the topic.
   await admin.createTopics({ topics: [{ topic, numPartitions }], waitForLeaders: false })
-  await pollUntil(`topic ${topic}`, () =>
-    admin.fetchTopicOffsets(topic).then(
-      () => true,
-      () => false,
-    ),
-  )
+  await untilAnswering(topic, 1, () => admin.fetchTopicOffsets(topic))
+}
+
+/** Waits until `fetchOffsets` succeeds, for at least so many partitions. */
+export async function untilAnswering(
+  topic: string,
+  least: number,
+  fetchOffsets: () => Promise<unknown[]>,
+): Promise<void> {
+  await pollUntil(`the partitions of ${topic}`, async () => (await fetchOffsets().catch(() => [])).length >= least)
 }
 
 /** The sum of a topic's end offsets. */

@@ -1,5 +1,5 @@
 import kafkajs, { type Admin, type Message, type Producer } from 'kafkajs'
-import { ensureTopic, withAdmin } from '../../support/admin.ts'
+import { untilAnswering, withAdmin } from '../../support/admin.ts'
 import { capture } from '../../support/commands.ts'
 import { pollUntil } from '../../support/progress.ts'
 import { untilBrokersKnow } from './metadata.ts'
@@ -41,7 +41,7 @@ export class Client {
     const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }))
     await this.admin.createTopics({ topics: [{ topic, numPartitions, configEntries }], waitForLeaders: false })
     await untilBrokersKnow(this.brokers, topic, numPartitions)
-    await ensureTopic(this.admin, topic, numPartitions)
+    await untilAnswering(topic, 1, () => this.admin.fetchTopicOffsets(topic))
   }
 
   /** Resolves when every partition answers. */
@@ -49,8 +49,7 @@ export class Client {
     await this.admin.createPartitions({ topicPartitions: [{ topic, count }] })
     await untilBrokersKnow(this.brokers, topic, count)
     // A new client for each look, since kafkajs keeps metadata for minutes.
-    const answering = () => withAdmin(this.brokers, (admin) => admin.fetchTopicOffsets(topic)).catch(() => [])
-    await pollUntil(`${count} partitions of ${topic}`, async () => (await answering()).length === count)
+    await untilAnswering(topic, count, () => withAdmin(this.brokers, (admin) => admin.fetchTopicOffsets(topic)))
   }
 
   async write(topic: string, messages: Message[]) {

@@ -1,19 +1,15 @@
-import { Connection, metadataV12 } from '@platformatic/kafka'
+import { metadataV12 } from '@platformatic/kafka'
 import { pollUntil } from '../../support/progress.ts'
+import { withConnection } from './connection.ts'
 
 /** How many partitions of a topic one broker knows of. Undefined if the broker is down. */
 async function partitionsAt(broker: string, topic: string) {
-  const [host, port] = broker.split(':')
-  const connection = new Connection('test')
   try {
-    await connection.connect(host, Number(port))
-    const { topics } = await metadataV12.api.async(connection, [topic], false, false)
+    const { topics } = await withConnection(broker, (to) => metadataV12.api.async(to, [topic], false, false))
     return topics[0].partitions.length
   } catch (error) {
     // Only a refusal carries a response.
     return (error as { response?: unknown }).response ? 0 : undefined
-  } finally {
-    await connection.close()
   }
 }
 

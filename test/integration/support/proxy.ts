@@ -147,3 +147,6 @@ export function is({ api, clientId, request }: Exchange, wanted: number, name = 
   const isCheckpoint = clientId === 'weir' && (api === API.Produce || api === API.Fetch)
   return api === wanted && !isCheckpoint && request.includes(name)
 }
+
+/** All that follows the header of a request, in hex. */
+export const bodyOf = ({ request, clientId }: Exchange) => request.subarray(14 + clientId.length).toString('hex')

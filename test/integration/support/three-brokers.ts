@@ -1,13 +1,15 @@
-import { Connection, createAPI, Writer } from '@platformatic/kafka'
+import { createAPI, Writer } from '@platformatic/kafka'
 import { startKafka, type Kafka } from '../../support/kafka.ts'
 import { pollUntil } from '../../support/progress.ts'
 import { Client } from './client.ts'
+import { withConnection } from './connection.ts'
 import { Proxy } from './proxy.ts'
 
 export const BROKER_IDS = [1, 2, 3]
 export const GROUP_LOG = '__consumer_offsets'
 export const TRANSACTION_LOG = '__transaction_state'
 
+/** kafkajs lacks ElectLeaders, and Kafka's own tool takes seconds to start. */
 const electLeaders = createAPI<[string, number], unknown>(
   43,
   2,
@@ -19,14 +21,6 @@ const electLeaders = createAPI<[string, number], unknown>(
       .appendTaggedFields(),
   () => undefined,
 )
-
-/** kafkajs lacks ElectLeaders, and Kafka's own tool takes seconds to start. */
-async function electPreferred(broker: string, topic: string, partition: number) {
-  const [host, port] = broker.split(':')
-  const connection = new Connection('test')
-  await connection.connect(host, Number(port))
-  await electLeaders.async(connection, topic, partition).finally(() => connection.close())
-}
 
 /** Three real brokers behind a proxy, with the means to move leaders and coordinators. */
 export class ThreeBrokers {
@@ -78,7 +72,7 @@ export class ThreeBrokers {
 
   async moveLeader(topic: string, partition: number, to: number, followers = BROKER_IDS.filter((id) => id !== to)) {
     await this.place(topic, partition, [to, ...followers])
-    await electPreferred(this.kafka.brokers[to - 1], topic, partition)
+    await withConnection(this.kafka.brokers[to - 1], (connection) => electLeaders.async(connection, topic, partition))
     await pollUntil(`broker ${to} to lead ${topic}`, async () => (await this.leaderOf(topic, partition)) === to)
   }
 

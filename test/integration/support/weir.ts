@@ -107,3 +107,6 @@ export class Weir {
 /** The sum of the committed offsets of an executor's partitions. */
 export const committedBy = ({ partitions }: ExecutorStatus) =>
   partitions.reduce((sum, { committed }) => sum + committed, 0)
+
+export const reaches = (weir: Weir, total: number) =>
+  weir.until(`offset ${total}`, (status) => committedBy(status) === total)
