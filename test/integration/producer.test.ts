@@ -17,6 +17,9 @@ const { proxy, test, brokers } = proxiedBroker({
 const tool = (name: string, ...flags: string[]) =>
   kafkaTool(`org.apache.kafka.tools.${name}`, [`--bootstrap-server=${brokers()}`, ...flags])
 
+/** The id in an answer to InitProducerId. A new broker refuses the request until it has ids to give. */
+const grantedIds = (answer: Buffer) => (answer.readInt16BE(13) === 0 ? [answer.readBigInt64BE(15)] : [])
+
 describe('the producer', () => {
   test('there is one for all topics and partitions; it is released when idle, and made again', async ({
     scene,
@@ -25,11 +28,10 @@ describe('the producer', () => {
     await scene.createTopics(8)
     await client.createTopic(`${scene.name}.odd`, 8)
     const code = inline(`stream.json().to((n) => '${scene.name}' + (n % 2 ? '.odd' : '.out'))`)
-    const [ids, connections] = [[] as Exchange[], new Set<number>()]
+    const [ids, connections] = [[] as bigint[], new Set<number>()]
     using _ = proxy.rule((exchange) => {
-      if (is(exchange, API.InitProducerId)) ids.push(exchange)
       if (is(exchange, API.Produce)) connections.add(exchange.connection)
-      return undefined
+      return is(exchange, API.InitProducerId) && { onAnswer: (answer) => ids.push(...grantedIds(answer)) }
     })
     await client.write(scene.input, [...numbered(20_000), { value: 'a dead letter' }])
     const weir = await scene.start({
