@@ -1,7 +1,7 @@
 import { describe, expect } from 'vitest'
 import { headersOf, numbered, range, sortedNumbers } from './support/client.ts'
 import { DELIVERIES, test, type Scene } from './support/scene.ts'
-import { committedBy, inline } from './support/weir.ts'
+import { committedBy, inline, reaches } from './support/weir.ts'
 
 const SCHEMA = `const schema = { '~standard': { version: 1, vendor: 'test', validate: (value) =>
   value.do ? { value } : { issues: [{ path: ['do'], message: 'is required' }] } } }`
@@ -75,7 +75,7 @@ describe('errors in records', () => {
       code: { ...EVERY_FAULT, params: { topic: scene.output } },
       errors: { policy: 'Skip' },
     })
-    await weir.until('the end', (status) => committedBy(status) === FAULTS.length + 2)
+    await reaches(weir, FAULTS.length + 2)
     expect(await weir.metric('weir_skipped_records_total')).toBe(FAULTS.length)
     expect(await client.values(scene.output)).toEqual(['first', 'last'])
   })

@@ -3,7 +3,7 @@ import { pollUntil } from '../support/progress.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
 import { audit, FLAWLESS, SteadyLoad } from './support/load.ts'
 import { DELIVERIES, test } from './support/scene.ts'
-import { committedBy, inline, type Weir } from './support/weir.ts'
+import { inline, reaches, type Weir } from './support/weir.ts'
 
 async function evenShares(executors: Weir[], partitions: number) {
   let shares: number[][] = []
@@ -46,7 +46,7 @@ describe('executors in a group', () => {
     const state = async () => (await client.admin.describeGroups([scene.group])).groups[0].state
     await pollUntil('the rebalance', async () => (await state()) === 'PreparingRebalance')
     await client.write(scene.input, [{ value: 'meanwhile', partition }])
-    await stays.until('the commit', (status) => committedBy(status) === 1)
+    await reaches(stays, 1)
     expect(await state()).toBe('PreparingRebalance')
   })
 
@@ -67,7 +67,7 @@ describe('executors in a group', () => {
     await pollUntil('the code to block', () => weir.stderr.includes('blocking'))
     expect((await weir.get('/healthz')).status).toBe(200)
     await scene.start(spec)
-    await weir.until('the commit', (status) => committedBy(status) === 3)
+    await reaches(weir, 3)
     expect(await weir.metric('weir_redone_batches_total')).toBe(0)
     expect(await client.values(scene.output)).toEqual(['0', '1', '2'])
   })
@@ -104,7 +104,7 @@ describe('executors in a group', () => {
       await client.write(scene.input, numbered(10, 10))
       const successor = await scene.start({ delivery, kafka })
       // The frozen one's transaction would stay open for ten minutes, had the successor not fenced it.
-      await successor.until('the takeover', (status) => committedBy(status) === 20)
+      await reaches(successor, 20)
       frozen.process.kill('SIGCONT')
       await frozen.until('it to notice', ({ lastError, partitions }) => lastError && partitions.length === 0)
       expect(await frozen.stop()).toBe(0)

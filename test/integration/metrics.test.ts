@@ -1,7 +1,7 @@
 import { describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
 import { test } from './support/scene.ts'
-import { committedBy, inline, type Weir } from './support/weir.ts'
+import { inline, reaches, type Weir } from './support/weir.ts'
 
 const MINUTE = 60_000
 
@@ -14,7 +14,7 @@ describe.concurrent("an executor's metrics", () => {
     const aged = (minutes: number, value: string) => ({ value, timestamp: String(Date.now() - minutes * MINUTE) })
     await client.write(scene.input, [aged(20, JSON.stringify('x'.repeat(10_000)))])
     const weir = await scene.start({ code: inline('stream.json().map((text) => text.slice(0, 1000))') })
-    await weir.until('the first commit', (status) => committedBy(status) === 1)
+    await reaches(weir, 1)
     // A batch has a header of 61 bytes, and a record a few more.
     expect((await weir.metric('weir_in_bytes_total')) - 10_061).toSatisfy((rest: number) => rest > 0 && rest < 20)
     expect((await weir.metric('weir_out_bytes_total')) - 1061).toSatisfy((rest: number) => rest > 0 && rest < 20)

@@ -7,7 +7,7 @@ import { kafkaTool } from '../support/kafka.ts'
 import { pollUntil } from '../support/progress.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
 import { test } from './support/scene.ts'
-import { committedBy, inline, uniqueName } from './support/weir.ts'
+import { committedBy, inline, reaches, uniqueName } from './support/weir.ts'
 
 const MiB = 1024 * 1024
 const toConsole = { sink: { kafka: undefined, console: {} } }
@@ -175,7 +175,7 @@ describe('reading', () => {
     await client.write(`${scene.name}.more`, numbered(10))
     await client.growTopic(scene.input, 2)
     await client.kcat(scene.input, '10\n', '-p', '1')
-    const { partitions } = await weir.until('the new partitions', (status) => committedBy(status) === 16)
+    const { partitions } = await reaches(weir, 16)
     expect(partitions.map(({ topic }) => topic.slice(scene.name.length)).sort()).toEqual([
       '.in',
       '.in',

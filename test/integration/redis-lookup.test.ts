@@ -9,7 +9,7 @@ import { range } from './support/client.ts'
 import { exampleOf } from './support/example-jobs.ts'
 import { test } from './support/scene.ts'
 import { useRedis } from './support/stores.ts'
-import { committedBy } from './support/weir.ts'
+import { committedBy, reaches } from './support/weir.ts'
 
 const redis = useRedis({ password: 'secret' })
 
@@ -102,7 +102,7 @@ test('the example enriches in order on one connection, and an outage past batch.
     { documents: [{ kind: 'Secret', metadata: { name: 'redis' }, stringData: { password: 'secret' } }] },
   )
   await send(0)
-  await weir.until('the first half', (status) => committedBy(status) === 3000)
+  await reaches(weir, 3000)
   expect(gate.connections).toBe(1)
 
   gate.set('closed')

@@ -6,7 +6,7 @@ import { range } from './support/client.ts'
 import { exampleOf } from './support/example-jobs.ts'
 import { DELIVERIES, test, type Scene } from './support/scene.ts'
 import { redisKeyOf, useRedis } from './support/stores.ts'
-import { committedBy, inline } from './support/weir.ts'
+import { committedBy, inline, reaches } from './support/weir.ts'
 
 const redis = useRedis()
 
@@ -93,7 +93,7 @@ describe.concurrent('the Redis sink', () => {
         expect(committedBy(status)).toBe(0)
         await redis.cli(0, 'SET', bad, next)
       }
-      await weir.until('the end', (status) => committedBy(status) === 4)
+      await reaches(weir, 4)
       expect(await results(scene)).toEqual({ old: '11', new: '1', bad: '6', last: '1' })
       expect(Number(await redis.cli(0, 'TTL', `${scene.name}:old`))).toBeGreaterThan(0)
     },
@@ -143,7 +143,7 @@ describe.concurrent('ExactlyOnce into Redis', () => {
     const former = await scene.start({ ...spec, code }, { env: { FREEZE: 'yes' } })
     await pollUntil('its claim', async () => (await redis.hash(0, redisKeyOf(scene)))[0] !== undefined)
     const successor = await scene.start({ ...spec, code })
-    await successor.until('the end', (status) => committedBy(status) === 10)
+    await reaches(successor, 10)
     former.process.kill('SIGCONT')
     await former.until('its batch to be dropped', ({ lastError }) => lastError)
     await write(scene, ...ones(5))
@@ -209,17 +209,17 @@ describe.concurrent('ExactlyOnce into Redis', () => {
     onTestFinished(() => own.server.stop())
     const spec = into(scene, 'Increment', 'ExactlyOnce', own.port)
     const weir = await scene.start(spec)
-    const reaches = async (total: number) => {
+    const addTenToReach = async (total: number) => {
       await write(scene, ...ones(10))
-      await weir.until(`${total} records`, (status) => committedBy(status) === total)
+      await reaches(weir, total)
     }
-    await reaches(10)
+    await addTenToReach(10)
     const keys = await own.cli(0, 'KEYS', '*')
     for (const key of keys) await own.cli(0, 'COPY', key, key, 'DB', 1)
-    await reaches(20)
+    await addTenToReach(20)
     await own.cli(0, 'SWAPDB', 0, 1)
     await own.cli(0, 'CONFIG', 'SET', 'maxmemory', 1)
-    const reaching = reaches(30)
+    const reaching = addTenToReach(30)
     await weir.until('the lack of memory', ({ problems }) => problems[0]?.message.includes('OOM'))
     await own.cli(0, 'CONFIG', 'SET', 'maxmemory', 0)
     await reaching

@@ -4,7 +4,7 @@ import { numbered, range, sortedNumbers } from './support/client.ts'
 import { audit, FLAWLESS, SteadyLoad } from './support/load.ts'
 import { DELIVERIES, test, type Scene } from './support/scene.ts'
 import { checkpointsOf } from './support/checkpoints.ts'
-import { committedBy, inline } from './support/weir.ts'
+import { committedBy, inline, reaches } from './support/weir.ts'
 
 const tagged = (tag: string, more = {}) => ({
   code: { ...inline(`stream.withHeaders(() => ({ by: '${tag}' }))`), ...more },
@@ -118,7 +118,7 @@ describe('a new code version', () => {
       ...tagged(tag, { onChange: { offsets: 'Earliest' } }),
     })
     const old = await scene.start(spec('old'))
-    await old.until('the end', (status) => committedBy(status) === 10)
+    await reaches(old, 10)
     old.process.kill('SIGSTOP')
     await scene.run(spec('new'))
     old.process.kill('SIGCONT')
@@ -178,7 +178,7 @@ describe('offsets that are gone', () => {
     await scene.run(spec)
     await client.write(scene.input, numbered(10, 10))
     const weir = await scene.start(spec)
-    await weir.until('the end', (status) => committedBy(status) === 20)
+    await reaches(weir, 20)
     await weir.stop(signal)
     await pollUntil('the group to be deleted', () =>
       client.admin.deleteGroups([scene.group]).then(
@@ -206,7 +206,7 @@ describe('a topic that is made again under a running job', () => {
   test('halts its partition, and a reset is a way on', async ({ scene, client }) => {
     await tenRecords(scene)
     const weir = await scene.start(toConsole)
-    await weir.until('the end', (status) => committedBy(status) === 10)
+    await reaches(weir, 10)
     await client.admin.deleteTopics({ topics: [scene.input] })
     await pollUntil('the topic to be gone', async () => !(await client.admin.listTopics()).includes(scene.input))
     await client.createTopic(scene.input, 1)

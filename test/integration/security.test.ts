@@ -5,7 +5,7 @@ import { pollUntil } from '../support/progress.ts'
 import { Client, numbered } from './support/client.ts'
 import { audit, FLAWLESS, SteadyLoad } from './support/load.ts'
 import { testOn, type Scene } from './support/scene.ts'
-import { committedBy, inline } from './support/weir.ts'
+import { committedBy, inline, reaches } from './support/weir.ts'
 
 const PASSWORD = 'correct-horse-battery'
 let kafka: SecureKafka
@@ -76,7 +76,7 @@ describe('a secured cluster', () => {
     const threeSessionsLater = load.count + 400 * 9
     await pollUntil('three sessions', () => load.count > threeSessionsLater)
     const count = await load.finish()
-    await weir.until('the end', (status) => committedBy(status) === count)
+    await reaches(weir, count)
     expect(await weir.metric('weir_connection_failures_total')).toBe(0)
     expect(audit(await client.read(scene.output), count)).toEqual(FLAWLESS)
   })

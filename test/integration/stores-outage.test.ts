@@ -5,7 +5,7 @@ import { API, is } from './support/proxy.ts'
 import { Scene, testOn } from './support/scene.ts'
 import { kafkaView, STORES, useStores } from './support/stores.ts'
 import { ThreeBrokers } from './support/three-brokers.ts'
-import { committedBy, inline } from './support/weir.ts'
+import { inline, reaches } from './support/weir.ts'
 
 const stores = useStores()
 let cluster: ThreeBrokers
@@ -23,7 +23,7 @@ test('offsets that Kafka cannot give are waited for, and source.start is not use
   const weir = await scene.start(LATEST)
   expect((await weir.until('the outage', ({ problems }) => problems.length > 0)).partitions).toEqual([])
   outage[Symbol.dispose]()
-  await weir.until('the end', (status) => committedBy(status) === 10)
+  await reaches(weir, 10)
   expect(sortedNumbers(await client.read(scene.output))).toEqual(range(6, 4))
 })
 
@@ -57,7 +57,7 @@ test('no store drops the offset of a partition whose broker is down, even throug
   await cluster.kafka.broker(3).kill()
   const running = await each(async ({ scene, view }) => {
     const weir = await scene.start({ ...LATEST, offsets: view.spec, code: inline('stream') })
-    const { lastReset } = await weir.until('the partition that is in reach', (status) => committedBy(status) === 15)
+    const { lastReset } = await reaches(weir, 15)
     expect(lastReset?.reason).toBe('CodeChanged')
     // kafkajs asks nothing while a partition has no leader. For Kafka, the output below tells.
     if (view !== kafkaView) expect(await view.offsets(scene)).toEqual({ 0: 10, 1: 5 })
@@ -65,7 +65,7 @@ test('no store drops the offset of a partition whose broker is down, even throug
   })
 
   await cluster.kafka.broker(3).restart()
-  for (const weir of running) await weir.until('the end', (status) => committedBy(status) === 20)
+  for (const weir of running) await reaches(weir, 20)
   await each(async ({ scene, view }) => {
     await pollUntil('the store', async () => (await view.offsets(scene))[1] === 10)
     expect(sortedNumbers(await client.read(scene.output))).toEqual(range(20))

@@ -14,7 +14,7 @@ import {
   useStores,
   zooKeeperPathOf,
 } from './support/stores.ts'
-import { committedBy } from './support/weir.ts'
+import { committedBy, reaches } from './support/weir.ts'
 
 const stores = useStores()
 
@@ -106,7 +106,7 @@ describe.concurrent.for(STORES)('offsets in %s', (name) => {
     await expectStored(scene, { 0: 100, 1: 70, 2: 10 })
 
     const skipping = await scene.start({ ...spec, ...SKIP })
-    const status = await skipping.until('the end', (status) => committedBy(status) === 540)
+    const status = await reaches(skipping, 540)
     expect(inOrder(status.losses)).toMatchObject(losses)
     expect([await skipping.metric('weir_lost_records_total'), await output(scene)]).toEqual([460, range(40)])
   })
@@ -170,13 +170,13 @@ describe.concurrent.for(EXTERNAL_STORES)('offsets in %s', (name) => {
     former.process.kill('SIGSTOP')
     await fill(scene, 0, 10, 10)
     const successor = await scene.start(spec)
-    await successor.until('the end', (status) => committedBy(status) === 20)
+    await reaches(successor, 20)
     // The drain makes it commit offset 10 as soon as it wakes.
     former.process.kill('SIGTERM')
     await former.stop('SIGCONT')
     expect(await stores.view[name].offsets(scene)).toEqual({ 0: 20 })
     await fill(scene, 0, 10, 20)
-    await successor.until('more progress', (status) => committedBy(status) === 30)
+    await reaches(successor, 30)
     expect(await stores.view[name].offsets(scene)).toEqual({ 0: 30 })
   })
 })
@@ -217,7 +217,7 @@ describe.concurrent('between stores', () => {
     }
     await fill(scene, 0, 10)
     const weir = await scene.start(spec)
-    await weir.until('the first batch', (status) => committedBy(status) === 10)
+    await reaches(weir, 10)
     gate.set('closed')
     await fill(scene, 0, 1, 10)
     await weir.until('the outage', ({ problems }) => problems[0]?.reason === 'StoreUnreachable')

@@ -5,7 +5,7 @@ import { afterAll, describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
 import { exampleOf } from './support/example-jobs.ts'
 import { test, type Scene } from './support/scene.ts'
-import { committedBy, inline, type Weir } from './support/weir.ts'
+import { inline, reaches, type Weir } from './support/weir.ts'
 
 const folder = mkdtempSync(join(tmpdir(), 'weir-tables-'))
 afterAll(() => rmSync(folder, { recursive: true }))
@@ -49,7 +49,7 @@ describe.concurrent('a table', () => {
     const problem = (words: string) => weir.until(words, ({ problems }) => problems[0]?.message.includes(words))
     await problem(`${path}: it does not exist`)
     swap('id;name\n007;first\n')
-    await weir.until('the first record', (status) => committedBy(status) === 1)
+    await reaches(weir, 1)
     expect(weir.stdout).toBe('{"id":"007","name":"first"}\n')
 
     swap('id;name\n007;other\n')
@@ -84,7 +84,7 @@ describe.concurrent('a table', () => {
     await client.write(scene.input, [{ value: '49999' }])
     const spec = answering({ topic })
     const weir = await scene.start(spec)
-    await weir.until('the first record', (status) => committedBy(status) === 1)
+    await reaches(weir, 1)
     expect(weir.stdout).toBe('99998\n')
 
     await set('a', '{"good":true}')

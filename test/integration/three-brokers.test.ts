@@ -6,7 +6,7 @@ import { audit, FLAWLESS } from './support/load.ts'
 import { API, is } from './support/proxy.ts'
 import { testOn } from './support/scene.ts'
 import { ThreeBrokers, TRANSACTION_LOG } from './support/three-brokers.ts'
-import { committedBy, inline } from './support/weir.ts'
+import { committedBy, inline, reaches } from './support/weir.ts'
 
 /** `make chaos` raises the count. By default each kind of fault happens once. */
 const FAULTS = Number(process.env.CHAOS_FAULTS ?? 11)
@@ -48,7 +48,7 @@ describe('leaders and coordinators that move', () => {
     await scene.createTopics(1)
     await client.write(scene.input, numbered(1))
     const weir = await scene.start({ delivery: 'ExactlyOnce' })
-    await weir.until('a commit', (status) => committedBy(status) === 1)
+    await reaches(weir, 1)
 
     const moved = Promise.withResolvers()
     const held = brokers.proxy.once((exchange) => is(exchange, API.EndTxn) && { holdRequest: moved.promise })
@@ -58,7 +58,7 @@ describe('leaders and coordinators that move', () => {
     const repeated = brokers.proxy.once((exchange) => is(exchange, API.EndTxn) && exchange.broker !== broker && {})
     moved.resolve(undefined)
     await repeated
-    await weir.until('the commit', (status) => committedBy(status) === 10)
+    await reaches(weir, 10)
     {
       using _ = brokers.proxy.rule((exchange) => is(exchange, API.EndTxn) && { cut: 'before' })
       await client.write(scene.input, numbered(10, 10))
@@ -79,7 +79,7 @@ describe('leaders and coordinators that move', () => {
     await second.kill()
     await write(10, 10)
     const weir = await scene.start()
-    await weir.until('the doomed records', (status) => committedBy(status) === 20)
+    await reaches(weir, 20)
     expect(await weir.stop()).toBe(0)
     await first.kill()
     await second.start()
