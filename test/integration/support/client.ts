@@ -95,7 +95,8 @@ export class Client {
   async read(topic: string, isolation: 'read_committed' | 'read_uncommitted' = 'read_committed') {
     const settings = [`isolation.level=${isolation}`, 'check.crcs=true', 'fetch.wait.max.ms=20']
     const flags = ['-b', this.brokers.join(','), '-t', topic, ...settings.flatMap((setting) => ['-X', setting])]
-    const lines = (await capture(['kcat', '-C', '-e', '-q', '-J', ...flags], { timeout: 60_000 })).split('\n')
+    // A broker may drop the connection while it compacts the topic, and only with -E does kcat connect again.
+    const lines = (await capture(['kcat', '-C', '-e', '-E', '-q', '-J', ...flags], { timeout: 60_000 })).split('\n')
     return lines
       .filter(Boolean)
       .map((line) => JSON.parse(line) as Seen)
