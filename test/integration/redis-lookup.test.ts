@@ -61,11 +61,13 @@ describe.concurrent("a lookup's connection", () => {
     expect(connection.waiting).toBe(true)
 
     secret.set('password', 'rotated too early')
-    gate.losesAnswerTo = undefined
+    // A connection that is being made has read the old password, and would end the outage.
+    gate.losesAnswerTo = (request) => request.includes('secret')
     await reported('AuthenticationFailed')
     gate.set('garbage')
     await reported('LookupUnavailable')
     secret.set('password', 'secret')
+    gate.losesAnswerTo = undefined
     gate.set('open')
     expect((await answers).flat(2).filter(Boolean)).toEqual([...range(100), 1, 2, 3, 4].map(String))
     expect([connection.waiting, problems.list()]).toEqual([false, []])
