@@ -82,7 +82,7 @@ describe.concurrent('a broken job says why, loses nothing, and recovers unaided:
     await write(job.input, ['9'])
     await topicHolds(job.output, ['1', '2', '9'])
     await job.lagBecomes(2)
-    expect((await job.read()).status.readyReplicas).toBe(1)
+    await eventually(async () => expect((await job.status()).readyReplicas).toBe(1))
 
     await job.edit({ code: { inline: tagging('') } })
     await job.reaches('Running')
