@@ -1,6 +1,7 @@
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { rate } from '../../api/rate.ts'
+import { BatchClock } from '../executor/batch-clock.ts'
 import { estimate, type Estimate } from './estimator.ts'
 import { plan } from './plan.ts'
 import { Throttle, type Paced } from './throttle.ts'
@@ -91,12 +92,14 @@ class Loop {
   readonly throttle: Throttle
   partitions: Paced[]
   readonly #interval: number
+  readonly #clock: BatchClock
   readonly #total: number
 
   constructor(spec: object, lags: number[], { interval = 1000, total = lags.length } = {}) {
     this.throttle = new Throttle(rate.parse(spec), interval, () => this.now)
     this.partitions = lags.map((end, partition) => ({ topic: 't', partition, offset: 0, end, feed: {} }))
     this.#interval = interval
+    this.#clock = new BatchClock(interval, false)
     this.#total = total
     this.throttle.reassign(this.partitions, total)
   }
@@ -104,11 +107,13 @@ class Loop {
   /** Gives the number of records in each batch. */
   batches(count: number, length = this.#interval, midway?: () => void) {
     return Array.from({ length: count }, () => {
-      const startsAt = this.now
-      this.throttle.startBatch({ startsAt, endsAt: startsAt + this.#interval }, this.partitions, this.#total)
+      this.#clock.next(this.now, this.now)
+      const { startsAt } = this.#clock
+      this.throttle.startBatch(this.#clock, this.partitions, this.#total)
       let records = this.#workUntil(startsAt + length / 2)
       midway?.()
       records += this.#workUntil(startsAt + length)
+      this.now += this.cost.commit
       const busy = records * this.cost.record + this.cost.commit
       this.throttle.endBatch({ endedAt: this.now, records, busy, overrun: this.now - startsAt - length })
       return records
@@ -197,6 +202,23 @@ describe('the throttle', () => {
     for (const partition of loop.partitions) partition.end = partition.offset
     loop.batches(20, 1000, () => loop.partitions[0].end++)
     expect(loop.throttle.limit).toBe(limit)
+  })
+
+  test("backpressure holds 80% of the code's speed from the third batch on, and again two batches after a stall", () => {
+    const spec = { backpressure: { enabled: true, initialRate: 10, pid: { minRate: 1 } } }
+    const loop = new Loop(spec, [LARGE, LARGE])
+    const staysSettled = () => {
+      expect(Math.min(...loop.batches(100))).toBeGreaterThanOrEqual(80)
+      expect(loop.throttle.limit).toBeLessThanOrEqual(100)
+    }
+    loop.cost = { record: 10, commit: 10 }
+    expect(loop.batches(2)).toEqual([10, 10])
+    staysSettled()
+    loop.cost.commit = 2200
+    loop.batches(1)
+    loop.cost.commit = 10
+    expect(Math.max(...loop.batches(2))).toBeLessThan(80)
+    staysSettled()
   })
 
   test('with minPerBatch 0, an estimate below one record a batch still lets records through', () => {
