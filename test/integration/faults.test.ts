@@ -137,6 +137,7 @@ describe('SIGTERM', () => {
       await weir.until('the drain', ({ phase }) => phase === 'Draining')
     }
     expect(await weir.exited, weir.stderr).toBe(0)
+    await scene.commitsShow()
     expect(audit(await client.readAtLeast(scene.output, 10), 10)).toEqual(FLAWLESS)
     expect(await client.committed(scene.group, scene.input)).toEqual([10])
   })

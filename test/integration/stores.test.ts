@@ -222,6 +222,7 @@ describe.concurrent('between stores', () => {
     await fill(scene, 0, 1, 10)
     await weir.until('the outage', ({ problems }) => problems[0]?.reason === 'StoreUnreachable')
     await weir.stop('SIGKILL')
+    await scene.commitsShow()
     expect([await stores.view.redis.offsets(scene), await output(scene)]).toEqual([{ 0: 10 }, range(11)])
     gate.set('open')
     await scene.run(spec)

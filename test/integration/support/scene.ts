@@ -1,5 +1,6 @@
 import { expect, inject, test as base } from 'vitest'
 import { Client } from './client.ts'
+import { untilMarkersWritten } from './transactions.ts'
 import { manifestOf, uniqueName, Weir, type Launch } from './weir.ts'
 
 type Spec = Record<string, unknown>
@@ -53,7 +54,13 @@ export class Scene {
   async run(changes: Spec = {}, exitCode = 0, launch?: Launch) {
     const weir = await this.start({ run: 'AvailableNow', ...changes }, launch)
     expect(await weir.exited, weir.stderr).toBe(exitCode)
+    if (changes.delivery === 'ExactlyOnce') await this.commitsShow()
     return weir
+  }
+
+  /** Waits until other clients see what the job has committed in transactions. */
+  commitsShow() {
+    return untilMarkersWritten(this.client.brokers, this.group)
   }
 
   async [Symbol.asyncDispose]() {
