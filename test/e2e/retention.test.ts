@@ -96,6 +96,7 @@ describe.concurrent('retention', () => {
     expect((await job.status()).retention).toMatchObject({ cause: 'Size' })
     await fill(400)
     expect((await job.reaches('LogFillingUp', RISK)).message).toContain('raise retention.bytes')
+    await job.lagBecomes(700)
     const metrics = await job.metrics()
     expect(metrics).toMatchObject({ weir_job_retention_at_risk: 1, weir_job_lag_records: 700 })
     expect(metrics[REMAINING]).toBeLessThan(metrics.weir_job_lag_seconds)
