@@ -52,7 +52,7 @@ export async function inspectPositions(job: Job, secrets: Secrets, directory?: s
     const findings = await survey(
       partitions,
       standing,
-      { group, named, timingOf: () => timingOf(job.spec, 0, true) },
+      { group, named, timingOf: () => timingOf(job.spec, 0, !standing?.checkpoint.shuffles?.length) },
       job.spec,
     )
     const [starts, ends] = [

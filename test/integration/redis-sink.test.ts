@@ -152,10 +152,29 @@ describe.concurrent('ExactlyOnce into Redis', () => {
   })
 
   const counting = exampleOf('redis-word-count').spec.code
+  const unshuffled = { inline: counting.inline.replace(/\s*\.reduceByKey.*/, ',') }
+
+  test('a shuffle can be added or removed while the copy of the offsets is a batch behind', async ({
+    scene,
+    client,
+  }) => {
+    await scene.createTopics(1)
+    const countOneMore = async (code: object) => {
+      await write(scene, [null, 'word'])
+      await scene.run({ ...into(scene, 'Increment'), code })
+      return (await results(scene)).word
+    }
+    expect(await countOneMore(unshuffled)).toBe('1')
+    // As a kill leaves them: without a shuffle the group is written last, and with one Redis is.
+    await client.setOffset(scene.group, scene.input, 0)
+    expect(await countOneMore(counting)).toBe('2')
+    await redis.cli(0, 'HSET', redisKeyOf(scene), 0, 1)
+    expect(await countOneMore(unshuffled)).toBe('3')
+  })
 
   test.for([
     ['the example', counting],
-    ['with no shuffle', { inline: counting.inline.replace(/\s*\.reduceByKey.*/, ',') }],
+    ['with no shuffle', unshuffled],
   ])('word counts are exact after repeated SIGKILL and a freeze: %s', async ([, code], { scene, client }) => {
     await scene.createTopics(3)
     const spec = { ...into(scene, 'Increment'), code, batch: { interval: '50ms' } }

@@ -3,7 +3,7 @@ import type { Cluster } from '../../kafka/cluster.ts'
 import { keyOf, nameOf, type TopicPartition } from '../../kafka/partitions.ts'
 import { freshShuffles, inherit, type Inheritance, type ShuffleSetting } from '../../shuffle/succession.ts'
 import { Fault } from '../../support/fault.ts'
-import { survey, type Finding, type Stores } from '../survey.ts'
+import { survey, timingOf, type Finding, type Stores } from '../survey.ts'
 import type { Change } from './change.ts'
 import type { Standing } from './checkpoint-log.ts'
 import { packMarks, type Checkpoint, type Identity, type Mark } from './format.ts'
@@ -101,14 +101,27 @@ async function positionsOf(
   partitions: TopicPartition[],
   moved: Set<string>,
   standing: Standing,
-  { cluster, stores, spec }: Circumstances,
+  circumstances: Circumstances,
 ): Promise<Mark[]> {
-  const findings = await survey(partitions, standing, stores, spec)
+  const { cluster, spec } = circumstances
+  const findings = await survey(partitions, standing, storesUnder(standing.checkpoint, circumstances), spec)
   for (const finding of findings) {
     const { resolution } = finding
     if (resolution.from === 'doubt' && !moved.has(keyOf(finding))) throw offsetsGone(finding, resolution.offset)
   }
   return marksOf(findings, cluster)
+}
+
+/** As the code before wrote them. If it had other shuffles, another stage's offsets went with the results. */
+function storesUnder({ shuffles = [] }: Checkpoint, { stores, spec, shuffling }: Circumstances): Stores {
+  const topics = shuffles.map((_, index) => shuffling.topicOf(index))
+  return {
+    ...stores,
+    timingOf({ topic }) {
+      const stage = topics.indexOf(topic) + 1
+      return timingOf(spec, stage, stage === topics.length)
+    },
+  }
 }
 
 function goesBack(now: Mark[], moved: Mark[]): boolean {
