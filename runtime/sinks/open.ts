@@ -12,8 +12,8 @@ import type { Sink } from './sink.ts'
 export interface SinkSurroundings extends Surroundings {
   /** The partitions of the whole job whose records reach the sink: the source's, or those of the last shuffle. */
   feeders: () => TopicPartition[]
-  /** One try at reading the group's commits, by `keyOf`. */
-  commits: (partitions: TopicPartition[]) => Promise<Map<string, GroupPosition>>
+  /** One try at reading the group's commits, by `keyOf`. With null, all that it has. */
+  commits: (partitions: TopicPartition[] | null) => Promise<Map<string, GroupPosition>>
   isLeader: () => boolean
   namedStore: OffsetStore | undefined
 }

@@ -128,6 +128,36 @@ describe.concurrent('files as a sink', () => {
     expect(stagedIn(folder.path)).toEqual([])
   })
 
+  test.for(['a shuffle is added', 'its topic is read no more'])(
+    'a committed file is renamed after a kill, though %s',
+    async (change, { scene, client, folder }) => {
+      await scene.createTopics(1)
+      await client.write(scene.input, numbered(10))
+      const job = {
+        ...toFiles({ prefix: folder.at('out') }),
+        batch: { interval: '24h' },
+        kafka: { sessionTimeout: '3s' },
+      }
+      expect(await (await scene.start({ ...job, run: 'AvailableNow' }, dyingAt('link /part'))).exited).toBe('SIGKILL')
+      const shuffled = { code: inline('stream.text().repartition()') }
+      await scene.run({
+        ...job,
+        ...(change === 'a shuffle is added' ? shuffled : { source: { topics: [scene.output] } }),
+      })
+      expect(numbersOf(folder)).toEqual(range(10))
+      expect([...batchesOf(folder).values()].every(isWhole)).toBe(true)
+    },
+  )
+
+  test('partitions of a new shuffle stay out of a folder that is sealed', async ({ scene, client, folder }) => {
+    await scene.createTopics(1)
+    for (const [index, steps] of ['stream', 'stream.text().repartition()'].entries()) {
+      await client.write(scene.input, numbered(1, index))
+      await scene.run({ ...toFiles({ prefix: folder.at('out') }), batch: { interval: '24h' }, code: inline(steps) })
+    }
+    expect([numbersOf(folder), batchesOf(folder).size]).toEqual([[0, 1], 2])
+  })
+
   test('from files to files with AtLeastOnce, a kill before the commit loses nothing', async ({ scene, folder }) => {
     folder.put({ a: numberLines(10), 'out-1767225600000/part-00000': '10\n' })
     // The job file is in a folder beside this one, and the part above passes for the job's own output.

@@ -60,22 +60,24 @@ export class Publisher {
   }
 
   async restore(starts: Start[]): Promise<void> {
-    const all = this.#around.feeders()
-    const feeding = new Set(all.map(keyOf))
-    const gained = starts.filter((start) => feeding.has(keyOf(start)))
-    if (gained.length === 0) return
+    if (starts.length === 0) return
+    const feeding = new Set(this.#around.feeders().map(keyOf))
+    const gained = new Map(starts.map((start) => [keyOf(start), start]))
     // Not the notes of `starts`: a reset or another offset store voids those, but not the output that they name.
-    const notes = await this.#notesOf(gained)
+    const notes = await this.#notes(null)
     const names = await this.#staging.list()
-    const unfinished = notes.flatMap((note) => note?.staged ?? []).filter(({ draft }) => names.includes(draft))
+    // A partition that has stopped feeding the sink, since the topics or shuffles changed, gets no next owner here.
+    const unfinished = [...notes]
+      .flatMap(([key, { staged }]) => (staged && (gained.has(key) || !feeding.has(key)) ? staged : []))
+      .filter(({ draft }) => names.includes(draft))
     await severalAtOnce(unfinished, (staged) => this.#staging.publish(staged))
     // A partition that is new to the job must stay out of the folders that the others have finished.
-    const others = this.#inFolders && notes.includes(undefined) ? await this.#notesOf(all) : []
-    const floor = others.reduce((latest, note) => Math.max(latest, note?.closed ?? 0), 0)
-    for (const [index, start] of gained.entries()) {
+    const floor = notes.values().reduce((latest, { closed }) => Math.max(latest, closed), 0)
+    for (const [key, start] of gained) {
+      if (!feeding.has(key)) continue
       const tag = `draft-${shortHash(start.topicId, start.partition)}-`
       const leftovers = names.filter((name) => name.startsWith(tag))
-      this.#restored.set(start, { tag, closed: notes[index]?.closed ?? floor, time: 0, parts: 0, leftovers })
+      this.#restored.set(start, { tag, closed: notes.get(key)?.closed ?? floor, time: 0, parts: 0, leftovers })
     }
   }
 
@@ -153,12 +155,21 @@ export class Publisher {
   }
 
   #seal(signal: AbortSignal): Promise<void> {
-    return this.#retry(signal, () => sealWholeBatches(this.#staging, () => this.#notesOf(this.#around.feeders())))
+    const readNotes = async (): Promise<(SinkNote | undefined)[]> => {
+      const feeders = this.#around.feeders()
+      const notes = await this.#notes(feeders)
+      return feeders.map((each) => notes.get(keyOf(each)))
+    }
+    return this.#retry(signal, () => sealWholeBatches(this.#staging, readNotes))
   }
 
-  async #notesOf(partitions: TopicPartition[]): Promise<(SinkNote | undefined)[]> {
-    const commits = await this.#around.commits(partitions)
-    return partitions.map((each) => sinkNoteIn(commits.get(keyOf(each))?.note, `the commit of ${nameOf(each)}`))
+  async #notes(partitions: TopicPartition[] | null): Promise<Map<string, SinkNote>> {
+    const notes = new Map<string, SinkNote>()
+    for (const [key, commit] of await this.#around.commits(partitions)) {
+      const note = sinkNoteIn(commit.note, `the commit of ${nameOf(commit)}`)
+      if (note) notes.set(key, note)
+    }
+    return notes
   }
 
   #retry<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
