@@ -54,7 +54,7 @@ describe.concurrent('a broken job says why, loses nothing, and recovers unaided:
     expect(await job.podNames()).toEqual(pods)
     await job.edit({ suspend: true })
     await job.reaches('Suspended')
-    await eventually(async () => expect(await job.pods()).toEqual([]))
+    await eventually(async () => expect(await job.allPods()).toEqual([]))
   })
 
   test('brokers that do not answer', async (context) => {

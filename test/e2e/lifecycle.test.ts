@@ -26,7 +26,7 @@ describe.concurrent('a job', () => {
     // Right after kubectl wait, the change must be whole: no pod too many, and none of an older revision.
     const settles = async (replicas: number) => {
       await job.kubectlWait()
-      const pods = await job.pods()
+      const pods = await job.allPods()
       const live = pods.filter(({ status }) => status.phase === 'Running')
       const { annotations } = (await job.deployment()).spec.template.metadata
       expect(live.map(({ metadata }) => metadata.annotations)).toEqual(Array(replicas).fill(annotations))

@@ -102,7 +102,7 @@ describe.concurrent('the operator', () => {
         process.reallyExit(137)
       }))`
     await killAt(/deployments/, () => job.edit({ code: { inline } }))
-    await eventually(async () => expect(await job.pods()).toHaveLength(2))
+    await eventually(async () => expect(await job.allPods()).toHaveLength(2))
     const told = () => operator.log().includes('"reason":"Reset"')
     await killAt(
       /status$/,

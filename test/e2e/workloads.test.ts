@@ -48,7 +48,7 @@ describe.concurrent('a job', () => {
     const sleeps = () =>
       eventually(async () => {
         expect(await job.status()).toMatchObject({ autoscale: { replicas: 0, reason: 'Idle' }, lag: 0 })
-        expect(await job.pods()).toEqual([])
+        expect(await job.allPods()).toEqual([])
       })
     await job.apply(spec)
     await sleeps()

@@ -55,11 +55,9 @@ export class TestJob {
   delete = () => remove(JOBS, this)
   read = () => get(JOBS, this)
   deployment = () => get(DEPLOYMENTS, this)
-  /** Those on their way out come last. One may still be listed after a rollout has ended. */
-  pods = async () =>
-    (await list(PODS, this.namespace, `weir.dev/job=${this.name}`)).sort(
-      (a, b) => Number(!!a.metadata.deletionTimestamp) - Number(!!b.metadata.deletionTimestamp),
-    )
+  /** With those on their way out, which may still be listed after a rollout has ended. */
+  allPods = () => list(PODS, this.namespace, `weir.dev/job=${this.name}`)
+  pods = async () => (await this.allPods()).filter(({ metadata }) => !metadata.deletionTimestamp)
   podNames = async () => (await this.pods()).map((pod) => pod.metadata.name)
   runs = () => list(RUNS, this.namespace, `weir.dev/job=${this.name}`)
   status = async () => (await this.read()).status
