@@ -3,6 +3,7 @@ import { Gate } from '../support/gate.ts'
 import { pollUntil } from '../support/progress.ts'
 import { startRedis, type TestRedis } from '../support/redis.ts'
 import { range } from './support/client.ts'
+import { folderWith, weirCommand } from './support/command.ts'
 import { exampleOf } from './support/example-jobs.ts'
 import { DELIVERIES, test, type Scene } from './support/scene.ts'
 import { redisKeyOf, useRedis } from './support/stores.ts'
@@ -157,6 +158,7 @@ describe.concurrent('ExactlyOnce into Redis', () => {
   test('a shuffle can be added or removed while the copy of the offsets is a batch behind', async ({
     scene,
     client,
+    onTestFinished,
   }) => {
     await scene.createTopics(1)
     const countOneMore = async (code: object) => {
@@ -169,6 +171,11 @@ describe.concurrent('ExactlyOnce into Redis', () => {
     await client.setOffset(scene.group, scene.input, 0)
     expect(await countOneMore(counting)).toBe('2')
     await redis.cli(0, 'HSET', redisKeyOf(scene), 0, 1)
+    const cwd = folderWith(onTestFinished, {
+      'job.yaml': scene.manifest({ ...into(scene, 'Increment'), code: counting }),
+    })
+    const { stdout } = await weirCommand(['offsets', 'job.yaml', '-o', 'json'], { cwd })
+    expect(JSON.parse(stdout).partitions).toMatchObject([{ offset: 2, lag: 0 }])
     expect(await countOneMore(unshuffled)).toBe('3')
   })
 
