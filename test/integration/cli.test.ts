@@ -114,7 +114,7 @@ describe.concurrent('weir', () => {
     const job = scene.manifest({ source: { topics: undefined, files: { path: 'lines.txt' } } })
     const cwd = folderWith(onTestFinished, { 'job.yaml': job, 'lines.txt': 'a\nb\n' })
     using terminal = inTerminal([process.execPath, WEIR, 'run', join(cwd, 'job.yaml')])
-    await pollUntil('a full bar', () => terminal.output().includes(`[${'#'.repeat(20)}] 100%  read 2`), 100)
+    await pollUntil('a full bar', () => terminal.output().includes(`[${'#'.repeat(20)}] 100%  read 2`))
     terminal.type('\u0003')
     expect(await terminal.exited).toBe(0)
   })

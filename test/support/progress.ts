@@ -12,8 +12,8 @@ export async function withProgress<T>(label: string, work: () => Promise<T>): Pr
   }
 }
 
-/** Asks until the answer is yes. An error from `check` ends the wait. */
-export async function pollUntil(what: string, check: () => boolean | Promise<boolean>, seconds = 120): Promise<void> {
+/** Asks until the answer is yes. An error from `check` ends the wait, and it gives up before its test does. */
+export async function pollUntil(what: string, check: () => boolean | Promise<boolean>, seconds = 100): Promise<void> {
   const deadline = Date.now() + seconds * 1000
   while (!(await check())) {
     if (Date.now() > deadline) throw new Error(`Waited ${seconds} s for ${what}.`)
