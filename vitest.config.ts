@@ -21,6 +21,7 @@ export default defineConfig({
           include: ['**/*.test.ts'],
           exclude: ['**/node_modules', 'dist', 'test/integration', 'test/e2e'],
           testTimeout: MINUTE / 2,
+          maxWorkers: '100%',
         },
       },
       {
