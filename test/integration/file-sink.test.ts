@@ -187,8 +187,7 @@ describe.concurrent('files as a sink', () => {
   })
 
   test('a template names files by their records, packs them, and replaces none', async ({ scene, client, folder }) => {
-    // Records of these times would age out at the broker's next look.
-    await client.createTopic(scene.input, 1, { 'retention.ms': '-1' })
+    await client.createTopic(scene.input, 1)
     const days = ['2024-02-29T23:59:59Z', '2024-03-01T00:00:00Z', '2024-02-29T23:00:00Z', '2024-03-01T01:00:00Z']
     const values = ['small', 'large', 'small', '../escape']
     await client.write(

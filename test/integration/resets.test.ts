@@ -13,7 +13,7 @@ const toConsole = { sink: { kafka: undefined, console: {} } }
 
 /** Ten records in one partition, a second apart from 2026 on. */
 async function tenRecords(scene: Scene) {
-  await scene.client.createTopic(scene.input, 1, { 'retention.ms': '-1' })
+  await scene.client.createTopic(scene.input, 1)
   await scene.client.write(
     scene.input,
     range(10).map((n) => ({ value: String(n), timestamp: String(Date.UTC(2026, 0, 1) + n * 1000) })),

@@ -37,8 +37,12 @@ export class Client {
     })
   }
 
+  /** Unless told otherwise it keeps its records. The broker's next sweep would delete those with old timestamps. */
   async createTopic(topic: string, numPartitions = 3, settings: Record<string, string> = {}) {
-    const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }))
+    const configEntries = Object.entries({ 'retention.ms': '-1', ...settings }).map(([name, value]) => ({
+      name,
+      value,
+    }))
     await this.admin.createTopics({ topics: [{ topic, numPartitions, configEntries }], waitForLeaders: false })
     await untilBrokersKnow(this.brokers, topic, numPartitions)
     await untilAnswering(topic, 1, () => this.admin.fetchTopicOffsets(topic))
