@@ -1,6 +1,10 @@
 import { randomInt } from 'node:crypto'
 import { createServer } from 'node:net'
 
+/** Each test worker has ports of its own, or two could pick one before either's server listens on it. */
+const PORTS_PER_WORKER = 3000
+const FIRST_PORT = 12_000 + (Number(process.env.VITEST_POOL_ID ?? 0) % 6) * PORTS_PER_WORKER
+
 const handedOut = new Set<number>()
 
 /**
@@ -9,7 +13,7 @@ const handedOut = new Set<number>()
  */
 export async function freePort(host = '127.0.0.1'): Promise<number> {
   for (let attempt = 0; attempt < 100; attempt++) {
-    const port = randomInt(12_000, 30_000)
+    const port = FIRST_PORT + randomInt(PORTS_PER_WORKER)
     if (handedOut.has(port)) continue
     handedOut.add(port)
     if (await canListen(host, port)) return port
