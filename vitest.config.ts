@@ -3,6 +3,13 @@ import { defineConfig } from 'vitest/config'
 
 const MINUTE = 60_000
 
+/** Slow scenarios are in files named `*.long.test.ts`. `make test-long` runs those, and `make test` all the others. */
+function testsIn(folder: string): { include: string[]; exclude: string[] } {
+  const long = `${folder}/**/*.long.test.ts`
+  if (process.env.WEIR_TEST_LONG === '1') return { include: [long], exclude: [] }
+  return { include: [`${folder}/**/*.test.ts`], exclude: [long] }
+}
+
 export default defineConfig({
   resolve: {
     alias: [
@@ -28,7 +35,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'integration',
-          include: ['test/integration/**/*.test.ts'],
+          ...testsIn('test/integration'),
           globalSetup: 'test/support/shared-kafka.ts',
           testTimeout: 2 * MINUTE,
           hookTimeout: 4 * MINUTE,
@@ -40,7 +47,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'e2e',
-          include: ['test/e2e/**/*.test.ts'],
+          ...testsIn('test/e2e'),
           testTimeout: 5 * MINUTE,
           hookTimeout: 5 * MINUTE,
           fileParallelism: false,
