@@ -28,12 +28,14 @@ import type { Problems } from '../support/problems.ts'
 import type { Counters } from './counters.ts'
 import type { ErrorPolicy } from './error-policy.ts'
 import { EventTime } from './event-time.ts'
+import type { Host } from './host.ts'
 import type { OwnedPartition } from './owned-partition.ts'
 import type { Commit, Participant } from './participant.ts'
 import type { Subscription } from './subscription.ts'
 
 export interface DataflowParts {
   job: Job
+  host: Host
   code: LoadedCode | undefined
   shuffles: Shuffle[]
   shuffleTopics: string[]
@@ -60,7 +62,7 @@ export class Dataflow implements Participant {
   readonly #stages: Stage[]
   readonly #channels: KafkaChannel[]
   readonly #state: StateKeeper
-  readonly #printer: Printer = printerTo((line) => void process.stdout.write(`${line}\n`))
+  readonly #printer: Printer = printerTo((line) => void this.#parts.host.stdout.write(`${line}\n`))
   #purgeFailure = ''
 
   constructor(parts: DataflowParts) {

@@ -5,6 +5,7 @@ import type { Log } from '../support/log.ts'
 import { inBackground } from '../support/waiting.ts'
 import type { Parts } from './assemble.ts'
 import { Executor, type Outcome } from './executor.ts'
+import type { Host } from './host.ts'
 import { outOfPatience } from './patience.ts'
 import { Preparation } from './preparation.ts'
 import type { Reporter } from './reporter.ts'
@@ -23,14 +24,14 @@ export class Lifecycle {
   readonly #leaveTime: number
   #gaveUp = false
 
-  constructor(job: Job, reporter: Reporter, log: Log) {
+  constructor(job: Job, reporter: Reporter, log: Log, host: Pick<Host, 'on'>) {
     this.#job = job
     this.#reporter = reporter
     this.#log = log
     this.#leaveTime = Math.min(milliseconds(job.spec.drain.timeout) / 4, MAX_LEAVE_TIME)
-    process.on('SIGTERM', () => this.#drain())
+    host.on('SIGTERM', () => this.#drain())
     // A second Ctrl-C gives up on the commit.
-    process.on('SIGINT', () => (this.stop.aborted ? this.#deadline.abort() : this.#drain()))
+    host.on('SIGINT', () => (this.stop.aborted ? this.#deadline.abort() : this.#drain()))
   }
 
   get stop(): AbortSignal {

@@ -36,10 +36,11 @@ export async function loadJob(
   job: Job,
   code: CodeSource,
   context: Partial<ContextParts> = {},
+  load: typeof loadCode = loadCode,
 ): Promise<LoadedCode | Fault> {
   try {
     const unheard = { lookups: lookupContext(job.spec.lookups), counters: new Map(), write: () => undefined }
-    const loaded = await loadCode(code, contextOf({ params: job.spec.code?.params, ...unheard, ...context }))
+    const loaded = await load(code, contextOf({ params: job.spec.code?.params, ...unheard, ...context }))
     const objection = CHECKS.map((check) => check(job, loaded.plan)).find(Boolean)
     return objection ? new Fault('CodeInvalid', `${code.label}: ${objection}`) : loaded
   } catch (error) {

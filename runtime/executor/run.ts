@@ -11,10 +11,10 @@ import type { LoadedCode } from '../pipeline/load.ts'
 import { leaveLastWords } from '../sentinel/last-words.ts'
 import { Sentinel } from '../sentinel/sentinel.ts'
 import { Fault, messageOf } from '../support/fault.ts'
-import { createLog } from '../support/log.ts'
 import type { Secrets } from '../support/secrets.ts'
 import { assemble, type Ingredients } from './assemble.ts'
 import { Counters } from './counters.ts'
+import { THIS_PROCESS, type Host } from './host.ts'
 import { Lifecycle } from './lifecycle.ts'
 import { loadJob } from './load-job.ts'
 import { Reporter } from './reporter.ts'
@@ -41,16 +41,19 @@ export interface RunOptions {
 }
 
 /** Runs one executor in this process, and gives its exit code. The caller must exit: users' code may hold handles. */
-export async function runExecutor(options: RunOptions): Promise<number> {
+export async function runExecutor(options: RunOptions, host: Host = THIS_PROCESS): Promise<number> {
   const { job, secrets, port, terminationLog, directory = process.cwd() } = options
   const { spec } = job
-  const log = createLog(spec.log.level)
+  const log = host.createLog(spec.log.level)
   const group = groupOptions(job)
   const kafka = { access: accessTo(spec.kafka, job, secrets), group }
   const batchTimeout = milliseconds(spec.batch.timeout)
-  const sentinel = new Sentinel({ kafka, batchTimeout, port, terminationLog, logLevel: spec.log.level })
+  const sentinel = new Sentinel(
+    { kafka, batchTimeout, port, terminationLog, logLevel: spec.log.level },
+    host.startThread,
+  )
   const reporter = new Reporter(sentinel, log)
-  const lifecycle = new Lifecycle(job, reporter, log)
+  const lifecycle = new Lifecycle(job, reporter, log, host)
   let describe = messageOf
 
   const exit = (exitCode: number, lastError: Problem | undefined = reporter.lastError): number => {
@@ -64,21 +67,22 @@ export async function runExecutor(options: RunOptions): Promise<number> {
         ? error
         : { reason: 'Crashed' as const, message: `Nothing caught this error: ${describe(error)}` }
     log.error({ reason, stack: error instanceof Error && !(error instanceof Fault) ? error.stack : undefined }, message)
-    process.exit(exit(EXIT.failed, { reason, message }))
+    return host.exit(exit(EXIT.failed, { reason, message }))
   }
-  process.on('uncaughtException', crash)
+  host.on('uncaughtException', crash)
   sentinel.on('error', crash)
 
   const stopped = new Promise<'stopped'>((resolve) =>
     lifecycle.stop.addEventListener('abort', () => resolve('stopped')),
   )
-  const setting = { job, secrets, directory, cluster: new Cluster(kafka.access), problems: reporter.problems, log }
+  const cluster = new Cluster(kafka.access, host.kafka)
+  const setting = { job, secrets, directory, host, cluster, problems: reporter.problems, log }
   const counters = new Counters()
   const lookups = await openLookups({ ...setting, configMaps: options.configMaps })
   // Under a name of their own, so that no field of the code's can pose as one of the line's.
   const write: ContextParts['write'] = (level, message, fields) => log[level]({ source: 'job', fields }, '%s', message)
   const context = { lookups: lookups.context, counters: counters.user, write }
-  const loaded = await Promise.race([options.code && loadJob(job, options.code, context), stopped])
+  const loaded = await Promise.race([options.code && loadJob(job, options.code, context, host.loadCode), stopped])
   const bounded = spec.run === 'AvailableNow'
   if (loaded === 'stopped') return exit(bounded ? EXIT.failed : EXIT.done)
   if (loaded instanceof Fault) {
@@ -91,7 +95,7 @@ export async function runExecutor(options: RunOptions): Promise<number> {
   if (loaded) describe = loaded.describe
   const parts = await assemble({
     ...setting,
-    ...(await identify(options, loaded)),
+    ...(await identify(options, loaded, host)),
     code: loaded,
     deployedAt: options.deployedAt,
     counters,
@@ -111,6 +115,7 @@ export async function runExecutor(options: RunOptions): Promise<number> {
 async function identify(
   { job, code, secrets, directory }: RunOptions,
   loaded: LoadedCode | undefined,
+  host: Host,
 ): Promise<Pick<Ingredients, 'codeVersion' | 'namedStore'>> {
   const { spec } = job
   // An image's version is its reference, which the operator knows too; the text of its module may not be all of it.
@@ -118,6 +123,6 @@ async function identify(
   const timeout = milliseconds(spec.kafka.requestTimeout)
   return {
     codeVersion: codeVersionOf(spec, fromImage ? undefined : loaded?.text),
-    namedStore: await openStore(spec.offsets, { group: groupOf(job), secrets, timeout, directory }),
+    namedStore: await openStore(spec.offsets, { group: groupOf(job), secrets, timeout, directory, host }),
   }
 }

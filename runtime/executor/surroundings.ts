@@ -4,11 +4,13 @@ import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
 import type { Log } from '../support/log.ts'
 import type { Problems } from '../support/problems.ts'
 import type { Secrets } from '../support/secrets.ts'
+import type { Host } from './host.ts'
 
 /** What is known before the job's code loads. */
 export interface Setting {
   job: Job
   secrets: Secrets
+  host: Host
   /** Where relative paths start. */
   directory: string
   /** The cluster of `spec.kafka`. */

@@ -14,7 +14,12 @@ export interface Located {
  * The file system that a path or a `webhdfs://` URL names. Nothing is connected yet, and nothing needs closing.
  * `timeout` is the longest silence of a server, in milliseconds. A relative path starts at `directory`.
  */
-export function locate(location: string, timeout: number, directory = '.'): Located {
+export function locate(
+  location: string,
+  timeout: number,
+  directory = '.',
+  volume: FileSystem = new LocalFiles(),
+): Located {
   const { nameNode, path } = parseLocation(location)
-  return { files: nameNode ? new WebHdfs(nameNode, timeout) : new LocalFiles(), path: resolve(directory, path) }
+  return { files: nameNode ? new WebHdfs(nameNode, timeout) : volume, path: resolve(directory, path) }
 }

@@ -6,6 +6,7 @@ import { asFault, errorName } from './wire/errors.ts'
 import { Lane } from './wire/lane.ts'
 import { request, type Request } from './wire/request.ts'
 import { formatAddress, parseAddress, type Access, type Address } from './wire/socket.ts'
+import { overSockets, type Transport } from './wire/transport.ts'
 
 export interface Broker extends Address {
   nodeId: number
@@ -28,12 +29,14 @@ export class Cluster {
   readonly access: Access
   readonly control: Lane
   connectionFailures = 0
+  readonly #transport: Transport
   readonly #topics = new Map<string, Topic>()
   #brokers = new Map<number, Broker>()
   #lastAnswered: Address | undefined
   #id: string | undefined
 
-  constructor(access: Access) {
+  constructor(access: Access, transport: Transport = overSockets) {
+    this.#transport = transport
     this.access = access
     this.control = this.lane({ clientId: 'weir' })
   }
@@ -48,7 +51,8 @@ export class Cluster {
   }
 
   lane(options: ConnectionOptions): Lane {
-    return new Lane(this.access, { ...options, broke: () => this.connectionFailures++ })
+    const counted = { ...options, broke: () => this.connectionFailures++ }
+    return new Lane((address) => this.#transport(address, this.access, counted))
   }
 
   topic(name: string): Topic | undefined {

@@ -1,4 +1,4 @@
-import type { Redis } from 'ioredis'
+import type { Server } from '../offsets/stores/link.ts'
 import type { Fault } from '../support/fault.ts'
 import { isRefusal, type RedisServer } from './server.ts'
 
@@ -11,8 +11,19 @@ export interface Script {
   judge?(reply: unknown[]): Fault | undefined
 }
 
+/** As much of a connection as scripts need. */
+export interface ScriptConnection {
+  call(command: 'EVAL', values: Script['values']): Promise<unknown>
+}
+
+/** Opens a connection to the Redis at a URL, as `Server.connect` does. */
+export type RedisTransport = (url: string, life: AbortController) => Promise<ScriptConnection>
+
+export const connectingBy = (server: RedisServer, transport: RedisTransport | undefined): Server<ScriptConnection> =>
+  transport ? { connect: (life) => transport(server.url, life), explain: (error) => server.explain(error) } : server
+
 /** A Fault means that Redis has answered. After any other error, the script may or may not have run. */
-export async function evaluate(server: RedisServer, redis: Redis, script: Script): Promise<unknown[]> {
+export async function evaluate(server: RedisServer, redis: ScriptConnection, script: Script): Promise<unknown[]> {
   const { source, keys, values } = script
   const reply = await redis.call('EVAL', [source, keys.length, ...keys, ...values]).catch((error: unknown) => {
     throw isRefusal(error) ? server.explain(error) : error

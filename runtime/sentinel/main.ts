@@ -2,12 +2,10 @@
 // membership, answers probes, and watches batch.timeout.
 import { parentPort, workerData, type MessagePort } from 'node:worker_threads'
 import type { Problem } from '../../api/executor.ts'
-import { Cluster } from '../kafka/cluster.ts'
-import { Membership } from '../kafka/group/membership.ts'
 import { nameOf } from '../kafka/partitions.ts'
-import { Problems } from '../support/problems.ts'
+import { overSockets } from '../kafka/wire/transport.ts'
 import { inBackground, sleep } from '../support/waiting.ts'
-import { Fencer } from './fencer.ts'
+import { GroupMember } from './group-member.ts'
 import { leaveLastWords } from './last-words.ts'
 import type { FromSentinel, SentinelSetup, Snapshot, ToSentinel } from './messages.ts'
 import { Progress, type Work } from './progress.ts'
@@ -22,31 +20,10 @@ const tell = (message: FromSentinel): void => port.postMessage(message)
 
 let alive = true
 let ready = false
-let tenure = 0
 let snapshot: Snapshot = { status: { phase: 'Starting', partitions: [], halts: [], problems: [] }, metrics: '' }
 let nextSnapshot: PromiseWithResolvers<unknown> | undefined
 
-function joinGroup({ access, group }: SentinelSetup['kafka']): Membership {
-  const cluster = new Cluster(access)
-  const problems: Problems = new Problems(() => tell({ type: 'problems', problems: problems.list() }))
-  const fencer = new Fencer(cluster, group, problems)
-  const member = new Membership(cluster, group, problems, {
-    assigned(assignment, transactionalIds) {
-      tell({ type: 'assigned', assignment })
-      fencer.resign()
-      if (assignment.generation.isLeader) fencer.lead(transactionalIds)
-    },
-    lost() {
-      tenure++
-      fencer.resign()
-      tell({ type: 'lost' })
-    },
-  })
-  inBackground(member.run())
-  return member
-}
-
-const membership = joinGroup(setup.kafka)
+const membership = new GroupMember(setup.kafka, overSockets, tell)
 
 /** The main thread's own account, or its last one if it is too busy to give another. */
 async function takeSnapshot(): Promise<Snapshot> {
@@ -75,22 +52,13 @@ port.on('message', (message: ToSentinel) => {
     case 'ready':
       ready = true
       break
-    case 'subscribe':
-      membership.subscribe(message.interest)
-      break
-    case 'release':
-      if (message.tenure === tenure) membership.release(message.partitions)
-      break
-    case 'nudge':
-      membership.nudge()
-      break
-    case 'leave':
-      void membership.leave().then(() => tell({ type: 'left' }))
-      break
     case 'snapshot':
       snapshot = message.snapshot
       nextSnapshot?.resolve(undefined)
       nextSnapshot = undefined
+      break
+    default:
+      membership.receive(message)
   }
 })
 

@@ -19,14 +19,14 @@ export interface Snapshot {
   metrics: string
 }
 
-export type ToSentinel =
-  | { type: 'ready' }
+export type ToGroupMember =
   | { type: 'subscribe'; interest: Interest }
   /** `tenure` counts the losses of membership, so that a release from before one is not applied after it. */
   | { type: 'release'; partitions: TopicPartition[]; tenure: number }
   | { type: 'nudge' }
   | { type: 'leave' }
-  | { type: 'snapshot'; snapshot: Snapshot }
+
+export type ToSentinel = ToGroupMember | { type: 'ready' } | { type: 'snapshot'; snapshot: Snapshot }
 
 export type FromSentinel =
   | { type: 'assigned'; assignment: Assignment }

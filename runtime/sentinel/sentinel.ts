@@ -7,6 +7,19 @@ import { Progress } from './progress.ts'
 
 const SCRIPT = new URL(import.meta.url.endsWith('.ts') ? 'main.ts' : 'sentinel.js', import.meta.url)
 
+/** Starts the second thread, and gives the function that sends it a message. */
+export type StartThread = (
+  setup: SentinelSetup,
+  receive: (message: FromSentinel) => void,
+  failed: (error: Error) => void,
+) => (message: ToSentinel) => void
+
+export const startWorker: StartThread = (workerData, receive, failed) => {
+  const worker = new Worker(SCRIPT, { workerData, resourceLimits: { maxYoungGenerationSizeMb: 3 } })
+  worker.on('error', failed).on('message', receive)
+  return (message) => worker.postMessage(message)
+}
+
 interface SentinelEvents {
   assigned: [Assignment]
   lost: []
@@ -19,22 +32,16 @@ interface SentinelEvents {
 /** The main thread's handle on the second thread. */
 export class Sentinel extends EventEmitter<SentinelEvents> {
   readonly progress: Progress = new Progress()
-  readonly #worker: Worker
+  readonly tell: (message: ToSentinel) => void
 
-  constructor(setup: Omit<SentinelSetup, 'progress'>) {
+  constructor(setup: Omit<SentinelSetup, 'progress'>, start: StartThread) {
     super()
-    const workerData: SentinelSetup = { ...setup, progress: this.progress.memory }
-    this.#worker = new Worker(SCRIPT, { workerData, resourceLimits: { maxYoungGenerationSizeMb: 3 } })
-    this.#worker.on('error', (error: Error) => this.emit('error', error))
-    this.#worker.on('message', (message: FromSentinel) => {
+    const receive = (message: FromSentinel): void => {
       if (message.type === 'assigned') this.emit('assigned', message.assignment)
       else if (message.type === 'problems') this.emit('problems', message.problems)
       else this.emit(message.type)
-    })
-  }
-
-  tell(message: ToSentinel): void {
-    this.#worker.postMessage(message)
+    }
+    this.tell = start({ ...setup, progress: this.progress.memory }, receive, (error) => this.emit('error', error))
   }
 
   async leaveGroup(signal: AbortSignal): Promise<void> {

@@ -20,14 +20,13 @@ export interface SinkSurroundings extends Surroundings {
 
 /** `away` is the producer for another cluster, if the sink is there. */
 export async function openSink(around: SinkSurroundings): Promise<{ sink: Sink; away?: SharedProducer }> {
-  const { job, secrets, cluster, home, reads, problems, changed } = around
+  const { job, secrets, host, cluster, home, reads, problems, changed } = around
   const { kafka: target, files, redis } = job.spec.sink
   if (files) return { sink: new (await import('./files/file-sink.ts')).FileSink(files, around) }
   if (redis) return { sink: new (await import('./redis/redis-sink.ts')).RedisSink(redis, around) }
-  if (!target) return { sink: new ConsoleSink(process.stdout, changed) }
-  const away =
-    target.cluster &&
-    new SharedProducer(new Cluster(accessTo(target.cluster, job, secrets)), producerOptions(target), problems, changed)
+  if (!target) return { sink: new ConsoleSink(host.stdout, changed) }
+  const other = target.cluster && new Cluster(accessTo(target.cluster, job, secrets), host.kafka)
+  const away = other && new SharedProducer(other, producerOptions(target), problems, changed)
   // A topic's id tells whether "another cluster" is in truth the job's own.
   const isSource = ({ name, id }: { name: string; id: string }): boolean =>
     reads(name) && (!away || cluster.topic(name)?.id === id)

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto'
 import type { Cluster } from '../kafka/cluster.ts'
 import { MAX_BATCH_BYTES } from '../kafka/limits.ts'
 import { LATEST, listOffsets, READ_UNCOMMITTED } from '../kafka/list-offsets.ts'
@@ -40,8 +39,14 @@ export async function checkStateTopic(cluster: Cluster, { topic, topicId }: Stat
   )
 }
 
-/** The same for every try of this process, or each would leave a topic behind. */
-const SUFFIX = randomBytes(3).toString('hex')
+const suffixes = new WeakMap<Cluster, string>()
+
+/** The same for every try of one executor, or each would leave a topic behind. */
+function withSuffix(cluster: Cluster, name: string): string {
+  const suffix = suffixes.get(cluster) ?? crypto.randomUUID().slice(0, 6)
+  suffixes.set(cluster, suffix)
+  return `${name}-${suffix}`
+}
 
 async function ensureState(cluster: Cluster, topic: string, partitions: number): Promise<StateTopic> {
   const { id } = await ensureOwnTopic(cluster, topic, partitions, { required: REQUIRED, preferred: PREFERRED })
@@ -52,7 +57,7 @@ async function ensureState(cluster: Cluster, topic: string, partitions: number):
 export async function emptyState(cluster: Cluster, name: string, partitions: number): Promise<StateTopic> {
   const state = await ensureState(cluster, name, partitions)
   const ends = await listOffsets(cluster, partitionsOf(name, partitions), LATEST, READ_UNCOMMITTED)
-  return ends.values().every((end) => end === 0) ? state : ensureState(cluster, `${name}-${SUFFIX}`, partitions)
+  return ends.values().every((end) => end === 0) ? state : ensureState(cluster, withSuffix(cluster, name), partitions)
 }
 
 /**
@@ -62,7 +67,7 @@ export async function emptyState(cluster: Cluster, name: string, partitions: num
 export async function copyState(cluster: Cluster, from: StateTopic, name: string, count: number): Promise<StateTopic> {
   const gone = await checkStateTopic(cluster, from)
   if (gone) throw gone
-  const copy = await ensureState(cluster, `${name}-${SUFFIX}`, count)
+  const copy = await ensureState(cluster, withSuffix(cluster, name), count)
   for (const place of partitionsOf(from.topic, count)) {
     const target = new SmallLog(cluster, { topic: copy.topic, partition: place.partition })
     const records: RawRecord[] = []

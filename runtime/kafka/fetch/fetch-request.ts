@@ -55,7 +55,7 @@ export function fetchRequest(
     })),
   }))
   const { buffer } = fetchV13.createRequest(wait, 1, maxBytes, READ_COMMITTED, ...NO_SESSION, topics, [], rack)
-  return { key: 1, version: 13, body: [buffer], parse, wait }
+  return { key: 1, version: 13, body: [buffer], values: [wanted, wait, maxBytes], parse, wait }
 }
 
 /** The library's parser would make objects of all the records; this one leaves them where they are. */

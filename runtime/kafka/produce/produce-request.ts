@@ -14,6 +14,11 @@ export interface ProduceOptions {
 
 /** The library's builder would encode records itself; this one sends batches that are encoded, without copying them. */
 export function produceRequest(batches: OutgoingBatch[], options: ProduceOptions): Request<produceV9.ProduceResponse> {
+  const format = { api: produceV9.api, parseResponse: produceV9.parseResponse, createRequest: encode }
+  return request(format, batches, options)
+}
+
+function encode(batches: OutgoingBatch[], options: ProduceOptions): Buffer[] {
   const body: Buffer[] = []
   let writer = Writer.create().appendString(options.transactionalId).appendInt16(options.acks)
   const topics = byTopic(batches, (batch) => batch)
@@ -27,5 +32,5 @@ export function produceRequest(batches: OutgoingBatch[], options: ProduceOptions
     writer.appendTaggedFields()
   }
   body.push(writer.appendTaggedFields().buffer)
-  return request({ api: produceV9.api, parseResponse: produceV9.parseResponse, createRequest: () => body })
+  return body
 }

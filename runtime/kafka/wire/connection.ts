@@ -200,7 +200,11 @@ export class Connection {
   }
 }
 
-function header({ key, version, body }: Omit<Request<unknown>, 'parse'>, id: number, clientId: string): Buffer {
+function header(
+  { key, version, body }: Pick<Request<unknown>, 'key' | 'version' | 'body'>,
+  id: number,
+  clientId: string,
+): Buffer {
   const taggedFields = key === SASL_HANDSHAKE ? 0 : 1
   const bytes = Buffer.alloc(14 + clientId.length + taggedFields)
   bytes.writeInt32BE(body.reduce((size, part) => size + part.length, bytes.length - 4))

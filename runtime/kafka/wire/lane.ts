@@ -1,20 +1,18 @@
-import { Connection, type ConnectionOptions } from './connection.ts'
 import type { Request } from './request.ts'
-import { formatAddress, unreachable, type Access, type Address } from './socket.ts'
+import { formatAddress, unreachable, type Address } from './socket.ts'
+import type { BrokerConnection } from './transport.ts'
 
 /**
  * At most one connection to each broker, opened when needed. A broker answers a connection's requests in turn, so
  * those that wait long, such as fetches and joins, get a lane of their own.
  */
 export class Lane {
-  readonly #connections = new Map<string, Connection>()
-  readonly #access: Access
-  readonly #options: ConnectionOptions
+  readonly #connections = new Map<string, BrokerConnection>()
+  readonly #connect: (address: Address) => BrokerConnection
   #closed = false
 
-  constructor(access: Access, options: ConnectionOptions) {
-    this.#access = access
-    this.#options = options
+  constructor(connect: (address: Address) => BrokerConnection) {
+    this.#connect = connect
   }
 
   get openConnections(): number {
@@ -26,7 +24,7 @@ export class Lane {
     if (this.#closed) throw unreachable(key, 'the connection was closed')
     let connection = this.#connections.get(key)
     if (!connection || connection.closed) {
-      connection = new Connection(address, this.#access, this.#options)
+      connection = this.#connect(address)
       this.#connections.set(key, connection)
     }
     return connection.send(request)

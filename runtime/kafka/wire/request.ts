@@ -5,6 +5,8 @@ export interface Request<Response> {
   key: number
   version: number
   body: Buffer[]
+  /** What `body` was encoded from, so that a model of the broker needs no decoder. */
+  values: unknown[]
   /** `whole` is false if the answer passed the connection's limit, and only its beginning was kept. */
   parse: (body: Buffer, whole: boolean) => Response
   /** How long the broker may rightly hold its answer back, on top of the request timeout. */
@@ -28,6 +30,7 @@ export function request<Arguments extends unknown[], Response>(
     key,
     version,
     body: Array.isArray(written) ? written : [written.buffer],
+    values,
     parse(body) {
       try {
         return format.parseResponse(0, key, version, Reader.from(body))

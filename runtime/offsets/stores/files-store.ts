@@ -36,8 +36,8 @@ function encode(entries: Entries): string {
   return `{"format":${FORMAT},"checksum":"${checksumOf(lines)}","partitions":[\n${lines.join(',\n')}\n]}\n`
 }
 
-export function openFilesStore(spec: FilesStoreSpec, { group, timeout, directory }: StoreContext): FilesStore {
-  const { files, path } = locate(spec.path, timeout, directory)
+export function openFilesStore(spec: FilesStoreSpec, { group, timeout, directory, host }: StoreContext): FilesStore {
+  const { files, path } = locate(spec.path, timeout, directory, host?.volume)
   return new FilesStore({ files, path: join(path, pathPart(group)) }, timeout)
 }
 

@@ -1,4 +1,6 @@
 import type { FilesStoreSpec, RedisStoreSpec, ZooKeeperStoreSpec } from '../../../api/offset-stores.ts'
+import type { FileSystem } from '../../files/file-system.ts'
+import type { RedisTransport } from '../../redis/script.ts'
 import type { Secrets } from '../../support/secrets.ts'
 import type { OffsetStore } from '../store.ts'
 
@@ -15,6 +17,8 @@ export interface StoreContext {
   timeout: number
   /** Where a relative path starts. By default, in the working directory. */
   directory?: string
+  /** What stands in for Redis or the file system, if anything does. */
+  host?: { redis?: RedisTransport; volume?: FileSystem }
 }
 
 /**

@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto'
-import type { Redis } from 'ioredis'
 import type { RedisStoreSpec } from '../../../api/offset-stores.ts'
 import { keyOf, type TopicPartition } from '../../kafka/partitions.ts'
-import { evaluate, type Script } from '../../redis/script.ts'
+import { connectingBy, evaluate, type Script, type ScriptConnection } from '../../redis/script.ts'
 import { RedisServer } from '../../redis/server.ts'
 import type { OffsetStore, StoredPosition } from '../store.ts'
 import { Link } from './link.ts'
@@ -21,14 +20,14 @@ const NOTHING_ELSE: Script = { source: '', keys: [], values: [] }
 /** Offsets in a hash for each topic, and claims in a second hash beside it. */
 export class RedisStore implements OffsetStore {
   readonly #server: RedisServer
-  readonly #link: Link<Redis, string>
+  readonly #link: Link<ScriptConnection, string>
   readonly #template: string
   readonly #group: string
   readonly #ownKeys: RegExp
 
-  constructor(spec: RedisStoreSpec, { group, secrets, timeout }: StoreContext) {
+  constructor(spec: RedisStoreSpec, { group, secrets, timeout, host }: StoreContext) {
     this.#server = new RedisServer(spec, secrets, 'StoreUnreachable')
-    this.#link = new Link(this.#server, timeout)
+    this.#link = new Link(connectingBy(this.#server, host?.redis), timeout)
     this.#template = spec.key.replaceAll('{group}', group)
     this.#group = group
     const parts = this.#template.split('{topic}').map((part) => RegExp.escape(part))
@@ -107,7 +106,7 @@ export class RedisStore implements OffsetStore {
     return [key, `${key}:weir`]
   }
 
-  async #run(redis: Redis, script: Script): Promise<Outcome> {
+  async #run(redis: ScriptConnection, script: Script): Promise<Outcome> {
     const reply = (await evaluate(this.#server, redis, script)) as Reply
     if (reply[0] === 'type') throw corrupt(`Redis key ${reply[1]}`, `is a ${reply[2]}, not a hash`)
     if (reply[0] === 'format') throw wrongFormat(`Redis key ${reply[1]}`, Number(reply[2]))

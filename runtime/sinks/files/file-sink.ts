@@ -32,11 +32,12 @@ export class FileSink implements Sink {
   readonly #abandoned = new Set<Drafts>()
 
   constructor(spec: FilesSinkSpec, around: SinkSurroundings) {
-    const { job, directory } = around
+    const { job, directory, host } = around
     const { batch, kafka } = job.spec
     this.#around = around
     this.alignsBatches = this.wantsCommit = spec.fileName === undefined
-    this.#staging = new Staging(spec, locate(spec.prefix, milliseconds(kafka.requestTimeout), directory), groupOf(job))
+    const prefix = locate(spec.prefix, milliseconds(kafka.requestTimeout), directory, host.volume)
+    this.#staging = new Staging(spec, prefix, groupOf(job))
     this.#naming = spec.fileName === undefined ? ONE_PART : byTemplate(spec.fileName, milliseconds(batch.interval))
     this.#publisher = new Publisher(this.#staging, this.alignsBatches, around)
     this.#drafts = this.#newDrafts()

@@ -1,4 +1,3 @@
-import type { Redis } from 'ioredis'
 import type { RedisSinkSpec } from '../../../api/redis-sink.ts'
 import { milliseconds } from '../../../api/units.ts'
 import type { OwnedPartition } from '../../executor/owned-partition.ts'
@@ -7,7 +6,7 @@ import type { StoredPosition } from '../../offsets/store.ts'
 import { Link } from '../../offsets/stores/link.ts'
 import { RedisStore } from '../../offsets/stores/redis-store.ts'
 import type { Outputs } from '../../pipeline/outputs.ts'
-import { evaluate } from '../../redis/script.ts'
+import { connectingBy, evaluate, type ScriptConnection } from '../../redis/script.ts'
 import { RedisServer } from '../../redis/server.ts'
 import { Redo } from '../../support/fault.ts'
 import type { Problems } from '../../support/problems.ts'
@@ -23,7 +22,7 @@ export class RedisSink implements Sink {
   readonly #results: Results
   readonly #keyOf: ReturnType<typeof keyTemplate>
   readonly #server: RedisServer
-  readonly #link: Link<Redis, never>
+  readonly #link: Link<ScriptConnection, never>
   readonly #problems: Problems
   /** The offset store, if it is in the same database. */
   readonly #store: RedisStore | undefined
@@ -31,11 +30,11 @@ export class RedisSink implements Sink {
   /** The offset that went with the last results of each partition. */
   readonly #stored = new Map<string, number>()
 
-  constructor(target: RedisSinkSpec, { job: { spec }, secrets, problems, namedStore }: SinkSurroundings) {
+  constructor(target: RedisSinkSpec, { job: { spec }, secrets, host, problems, namedStore }: SinkSurroundings) {
     this.#results = new Results(target.operation)
     this.#keyOf = keyTemplate(target.key)
     this.#server = new RedisServer(target, secrets, 'SinkUnavailable')
-    this.#link = new Link(this.#server, milliseconds(spec.kafka.requestTimeout))
+    this.#link = new Link(connectingBy(this.#server, host.redis), milliseconds(spec.kafka.requestTimeout))
     this.#problems = problems
     this.#store = namedStore instanceof RedisStore && spec.offsets.redis?.url === target.url ? namedStore : undefined
     this.#exactlyOnce = spec.delivery === 'ExactlyOnce'

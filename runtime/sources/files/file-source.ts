@@ -42,8 +42,8 @@ export class FileSource implements Source {
   #unwritten: ReturnType<Share['takeChanges']> = []
 
   constructor({ path, encoding }: FilesSourceSpec, around: Surroundings) {
-    const { job, directory, home, problems, log, changed } = around
-    const { files, path: pattern } = locate(path, milliseconds(job.spec.kafka.requestTimeout), directory)
+    const { job, directory, host, home, problems, log, changed } = around
+    const { files, path: pattern } = locate(path, milliseconds(job.spec.kafka.requestTimeout), directory, host.volume)
     const bounded = job.spec.run === 'AvailableNow'
     this.#around = around
     this.#parts = { files, encoding, bounded, problems, log, changed }
