@@ -28,14 +28,17 @@ export type Suspect = z.output<typeof suspect>
 /** What an executor writes into the metadata of a commit. */
 export type CommitNote = Omit<z.output<typeof note>, 'weir'>
 
+const versioned = z.object({ weir: z.number() })
+const content = note.omit({ weir: true })
+
 export const formatNote = (fields: CommitNote): string => JSON.stringify({ weir: 1, ...fields })
 
 /** Other consumers write other things there, which say nothing to Weir. A later format gives only its number. */
 export function parseNote(metadata: string): CommitNote & { laterFormat?: number } {
   try {
     const fields: unknown = JSON.parse(metadata)
-    const format = z.object({ weir: z.number() }).parse(fields).weir
-    return format > 1 ? { laterFormat: format } : note.omit({ weir: true }).parse(fields)
+    const format = versioned.parse(fields).weir
+    return format > 1 ? { laterFormat: format } : content.parse(fields)
   } catch {
     return {}
   }

@@ -24,7 +24,9 @@ const saved = z.object({
   pending: z.object({ time: z.number(), at: z.number() }).optional(),
 })
 
-export const parseReports = (text: string): Report[] => z.array(report).parse(JSON.parse(text))
+const reportList = z.array(report)
+
+export const parseReports = (text: string): Report[] => reportList.parse(JSON.parse(text))
 
 /**
  * How far event time has come in one shuffle partition. It goes only by the reports in that partition, each of which

@@ -64,6 +64,9 @@ const copy = z.object({
 /** What the executors of one bounded run work up to. */
 const run = z.object({ kind: z.literal('run'), id: z.string(), started: count, ends: z.record(z.string(), count) })
 
+const versioned = z.object({ format: z.int() })
+const anyRecord = z.discriminatedUnion('kind', [checkpoint, copy, run])
+
 export type StoredShuffle = z.output<typeof shuffle>
 export type RunRecord = z.output<typeof run>
 export type Identity = z.output<typeof identity>
@@ -87,9 +90,9 @@ export const formatTooNew = (what: string, format: number): Fault =>
 export function parseRecord(text: string, where: string): CheckpointRecord {
   try {
     const fields: unknown = JSON.parse(text)
-    const { format } = z.object({ format: z.int() }).parse(fields)
+    const { format } = versioned.parse(fields)
     if (format > FORMAT) throw formatTooNew(`The record at ${where}`, format)
-    return z.discriminatedUnion('kind', [checkpoint, copy, run]).parse(fields)
+    return anyRecord.parse(fields)
   } catch (cause) {
     if (cause instanceof Fault) throw cause
     throw new Fault('CheckpointInvalid', `The record at ${where} is not one of Weir's. Delete it by its key.`, {

@@ -17,6 +17,8 @@ const staged = z.object({
   part: z.object({ folder: plainName, number: count, step: z.int().min(1) }).optional(),
 })
 
+const versioned = z.object({ format: count })
+
 const note = z.object({
   format: z.literal(FORMAT),
   /** Later commits of this partition write only to folders of a later time. */
@@ -32,7 +34,7 @@ export type SinkNote = z.output<typeof note>
 export function sinkNoteIn(commit: CommitNote | undefined, place: string): SinkNote | undefined {
   const found = commit?.parts?.[NOTE_NAME]
   if (found === undefined) return undefined
-  const format = z.object({ format: count }).safeParse(found).data?.format ?? 0
+  const format = versioned.safeParse(found).data?.format ?? 0
   if (format > FORMAT) throw formatTooNew(`The file sink's note in ${place}`, format)
   const parsed = note.safeParse(found)
   if (parsed.success) return parsed.data

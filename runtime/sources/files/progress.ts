@@ -7,6 +7,7 @@ import { Fault } from '../../support/fault.ts'
 const FORMAT = 1
 
 const count = z.int().min(0)
+const versioned = z.object({ format: count })
 const mark = z.object({ bytes: count, lines: count, checksum: count })
 
 const progress = z.object({
@@ -50,7 +51,7 @@ export function parseProgress(text: string, place: string): Progress {
   let format: number
   try {
     const fields: unknown = JSON.parse(text)
-    format = z.object({ format: count }).parse(fields).format
+    format = versioned.parse(fields).format
     if (format <= FORMAT) return progress.parse(fields)
   } catch {
     const advice = 'Delete that record with a tombstone, and the file is read again.'
