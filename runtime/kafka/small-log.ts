@@ -96,8 +96,9 @@ export class SmallLog {
   }
 }
 
+/** Detached, because a visitor may keep a record's bytes, and the next compressed batch would overwrite them. */
 function visitBatch(batch: Buffer, from: number, until: number, visit: (record: RecordView) => void): void {
-  for (const reader = new RecordReader(batch, false); reader.next();) {
+  for (const reader = new RecordReader(batch, true); reader.next();) {
     if (reader.offset >= from && reader.offset < until) visit(reader)
   }
 }
