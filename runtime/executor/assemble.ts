@@ -157,8 +157,7 @@ async function assembleInput(ingredients: Ingredients): Promise<Input> {
 
 function assemblePositions(input: Input): Positions {
   const { job, codeVersion, namedStore, cluster, group, member, problems } = input
-  // With a transaction, the group's offsets are the only ones that agree with what was written.
-  const spec = input.transactionalId ? { ...job.spec, delivery: 'ExactlyOnce' as const } : job.spec
+  const { spec } = job
   const offsets = new GroupOffsets(cluster, group.group)
   const groupStore = new KafkaStore(offsets, (attempt) => member.act(attempt))
   const identity = { codeVersion, store: storeNameOf(spec.offsets) }

@@ -56,6 +56,8 @@ export async function survey(
     stores.group.read(partitions),
     usesNamed ? stores.named?.read(partitions.filter((each) => stores.timingOf?.(each) !== 'never')) : undefined,
   ])
+  // A job with state commits in transactions whatever its delivery. The checkpoint tells of the code that wrote the offsets.
+  const transactional = spec.delivery === 'ExactlyOnce' || !!standing?.checkpoint.shuffles?.some(({ state }) => state)
   return partitions.map(({ topic, partition }) => {
     const key = keyOf({ topic, partition })
     const [start, copy, named, group] = [
@@ -69,7 +71,7 @@ export async function survey(
     const resolution = resolvePosition({
       ...evidence,
       withResults: usesNamed && stores.timingOf?.({ topic, partition }) === 'with-results',
-      exactlyOnce: spec.delivery === 'ExactlyOnce' && (!!standing || group?.checkpoint !== undefined),
+      exactlyOnce: transactional && (!!standing || group?.checkpoint !== undefined),
     })
     const unread = copy ? Math.max(copy.end - copy.offset, 0) : 0
     const checkpoint = Math.max(...[named, group].map((position) => position?.checkpoint ?? 0))

@@ -22,7 +22,7 @@ export interface Circumstances {
 export const offsetsGone = (partition: TopicPartition, offset: number): Fault =>
   new Fault(
     'DataLost',
-    `The offsets of ${nameOf(partition)} are gone, and its last owner did not drain. It had reached offset ${offset} or later, so going on could repeat records, which ExactlyOnce forbids. Choose a place with offsets.reset.`,
+    `The offsets of ${nameOf(partition)} are gone, and its last owner did not drain. It had reached offset ${offset} or later, so going on could repeat records, which ExactlyOnce and state forbid. Choose a place with offsets.reset.`,
   )
 
 function marksOf(findings: Finding[], cluster: Cluster): Mark[] {
