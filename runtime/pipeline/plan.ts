@@ -88,15 +88,19 @@ export interface Shuffle {
   /** Whether it follows event time, for its own windows or for later ones. */
   timed: boolean
   stateful: boolean
+  /** Whether each of its records comes of one source record, and has that record's timestamp. */
+  hasSourceTime: boolean
 }
 
 export function shufflesOf({ steps }: Plan): Shuffle[] {
   const keyed = steps.filter(isKeyed)
   const lastWindow = keyed.findLastIndex(({ kind }) => kind === 'window')
+  const merges = ({ kind }: Step): boolean => ['mapBatch', 'reduceByKey', 'window'].includes(kind)
   return keyed.map((step, index) => ({
     step,
     signature: step.kind === 'window' ? `window(${step.size}ms, ${step.slide}ms)` : step.kind,
     timed: index <= lastWindow,
     stateful: index <= lastWindow || step.kind === 'mapWithState',
+    hasSourceTime: step.kind !== 'reduceByKey' && !steps.slice(0, steps.indexOf(step)).some(merges),
   }))
 }

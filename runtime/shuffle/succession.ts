@@ -1,12 +1,11 @@
 import type { Cluster } from '../kafka/cluster.ts'
-import { EARLIEST, LATEST, listOffsets, READ_UNCOMMITTED } from '../kafka/list-offsets.ts'
-import { keyOf, partitionsOf, type TopicPartition } from '../kafka/partitions.ts'
-import { SmallLog } from '../kafka/small-log.ts'
+import type { TopicPartition } from '../kafka/partitions.ts'
 import { deleteTopics } from '../kafka/topic-admin.ts'
 import type { Checkpoint, Mark, StoredShuffle } from '../offsets/checkpoint/format.ts'
 import type { Shuffle } from '../pipeline/plan.ts'
 import { checkStateTopic, copyState, emptyState, stateTopicPrefix } from '../state/state-topics.ts'
 import { Fault } from '../support/fault.ts'
+import { readBacklog, readsAllSince, type Backlog } from './backlog.ts'
 
 export interface ShuffleSetting {
   cluster: Cluster
@@ -21,12 +20,14 @@ export interface Turnover {
   before: Checkpoint
   /** `Same` is for a change of store, which leaves the state where it is. */
   state: 'Reset' | 'Keep' | 'Previous' | 'Same'
-  /** Whether the source goes back, so that unread shuffle records will come again. */
+  /** Whether any partition of the source goes back. */
   rewinds: boolean
+  /** Where each partition of the source goes on. */
+  source: Mark[]
   /** Whether `offsets.reset` asks for it. */
   requested: boolean
   /** Where the job stands in these partitions. It throws if that is in doubt. */
-  positionsOf(partitions: TopicPartition[]): Promise<Mark[]>
+  positionsOf: (partitions: TopicPartition[]) => Promise<Mark[]>
 }
 
 export interface Inheritance {
@@ -74,20 +75,41 @@ export async function inherit(setting: ShuffleSetting, turnover: Turnover): Prom
       `${changed}, so the state cannot be kept. Undo the edit, or set code.onChange.state to Reset and let the code version change.`,
     )
   }
-  const discards = rewinds || (old !== wanted && requested)
-  const { marks, unread } = await backlog(setting, turnover, discards)
+  const topics = (before.shuffles ?? []).map((_, index) => setting.topicOf(index))
+  const backlog = await readBacklog(setting.cluster, topics, turnover.positionsOf)
+  const { unread } = backlog
+  const discards = (old !== wanted && requested) || (rewinds && (await comesAgain(backlog, setting, turnover)))
   if (old !== wanted && unread > 0 && !discards) {
     throw refusal(
       `${changed}, and ${unread} records for the old ones are still in its shuffle topics. Run the old code once with run: AvailableNow to finish them, or set offsets.reset to discard them.`,
     )
   }
-  const remarks = unread > 0 && discards ? [`${unread} unread shuffle records were discarded.`] : []
+  if (rewinds && !discards && state === 'Reset' && before.shuffles?.some((each) => each.state)) {
+    throw new Fault(
+      'ResetRefused',
+      `offsets.reset is refused, and nothing has moved: ${unread} records are still in the job's shuffle topics, and the replay may bring only some of them again. They would be lost, or count twice in the new state. Remove the reset, and finish them with run: AvailableNow first. Or reset to Earliest.`,
+    )
+  }
+  const fate = discards ? 'discarded' : 'kept, since the replay may not bring them all again'
+  const remarks = unread > 0 && (discards || rewinds) ? [`${unread} unread shuffle records were ${fate}.`] : []
   if (state === 'Previous' && before.handedOver) {
     remarks.push(
       `${before.handedOver} records were in a shuffle at that checkpoint. The later code took them, and they are not read again.`,
     )
   }
+  const marks = discards ? backlog.ends : backlog.positions
   return { shuffles: await nextShuffles(setting, turnover), marks, unread: discards ? 0 : unread, remarks }
+}
+
+/**
+ * Whether the source is sure to give again all that is unread in the shuffles. A shuffle record does not say where it
+ * came from, so this goes by its timestamp, where that is still the source record's.
+ */
+async function comesAgain({ oldest }: Backlog, setting: ShuffleSetting, { state, source }: Turnover): Promise<boolean> {
+  if (oldest.size === 0 || state === 'Previous') return true
+  const dated = setting.shuffles.flatMap(({ hasSourceTime }, index) => (hasSourceTime ? setting.topicOf(index) : []))
+  const times = [...oldest].map(([topic, time]) => (dated.includes(topic) ? time : -1))
+  return readsAllSince(setting.cluster, source, Math.min(...times))
 }
 
 async function nextShuffles(setting: ShuffleSetting, { before, state }: Turnover): Promise<StoredShuffle[]> {
@@ -119,43 +141,6 @@ async function checkStillThere(cluster: Cluster, shuffles: StoredShuffle[]): Pro
     const gone = state && (await checkStateTopic(cluster, state))
     if (gone) throw gone
   }
-}
-
-/** Counts by reading, since offsets also go to markers, reports and aborted records. */
-async function backlog(
-  setting: ShuffleSetting,
-  turnover: Turnover,
-  discards: boolean,
-): Promise<Pick<Inheritance, 'marks' | 'unread'>> {
-  const { cluster } = setting
-  const topics = (turnover.before.shuffles ?? []).map((_, index) => setting.topicOf(index))
-  if (topics.length === 0) return { marks: [], unread: 0 }
-  const existing = [...(await cluster.describe(topics)).values()].filter((topic) => typeof topic === 'object')
-  const partitions = existing.flatMap(({ name, leaders }) => partitionsOf(name, leaders.length))
-  const positions = await turnover.positionsOf(partitions)
-  const known = new Map(
-    positions
-      .filter(({ topic, topicId }) => cluster.topic(topic)?.id === topicId)
-      .map((mark) => [keyOf(mark), mark.offset]),
-  )
-  const starts = await listOffsets(cluster, partitions, EARLIEST)
-  const ends = await listOffsets(cluster, partitions, LATEST, READ_UNCOMMITTED)
-  let unread = 0
-  for (const place of partitions) {
-    const key = keyOf(place)
-    const from = Math.max(known.get(key) ?? 0, starts.get(key) ?? 0)
-    await new SmallLog(cluster, place).scan(
-      from,
-      ends.get(key) ?? 0,
-      ({ valueLength }) => (unread += Number(valueLength >= 0)),
-    )
-  }
-  const atEnd = (place: TopicPartition): Mark => ({
-    ...place,
-    topicId: cluster.topic(place.topic)?.id ?? '',
-    offset: ends.get(keyOf(place)) ?? 0,
-  })
-  return { marks: discards ? partitions.map(atEnd) : positions, unread }
 }
 
 /** Deletes the state topics that neither this checkpoint nor the one before it uses. */

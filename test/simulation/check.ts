@@ -37,7 +37,10 @@ export class Outcome {
     const isThere = (id: string): boolean =>
       this.#byId.get(id)?.some((unit) => !steps || this.#passOf(unit) === this.#replaysOf(id).length) ?? false
     const lost = [...this.#expected].filter((id) => !isThere(id) && !ancestorsOf(id).some((each) => failed.has(each)))
-    return lost.map((id) => `${id} is missing`)
+    return lost.map((id) => {
+      const { topic, partition, offset } = this.#job.source.inputs[numberOf(id)]!
+      return `${id} (${topic}/${partition} at ${offset}) is missing`
+    })
   }
 
   unexpected(): string[] {

@@ -31,7 +31,7 @@ export class Injector {
     const { random } = world
     const share = random.pick([0.25, 0.5, 1])
     const kinds = FAULTS.filter(() => random.chance(share))
-    const usualGap = random.pick([400, 1200, 3000])
+    const usualGap = random.pick([300, 800, 2000])
     while (this.struck.length < count) {
       await sleep(-Math.log(1 - random.next()) * usualGap)
       await this.#strikeOne(kinds)

@@ -71,7 +71,7 @@ export async function nextCheckpoint(
   const { checkpoint: before } = standing
   const moved = change.target ? await resolveTarget(cluster, partitions, change.target) : []
   const now = await positionsOf(partitions, new Set(moved.map(keyOf)), standing, circumstances)
-  const { keepsState, inheritance } = await turnOver(standing, change, goesBack(now, moved), circumstances)
+  const { keepsState, inheritance } = await turnOver(standing, change, { now, moved }, circumstances)
   const [number, time] = [before.number + 1, Date.now()]
   const next: Checkpoint = {
     ...before,
@@ -132,10 +132,11 @@ function goesBack(now: Mark[], moved: Mark[]): boolean {
 async function turnOver(
   standing: Standing,
   { reset, target, keepsState: codeKeeps }: Change,
-  rewinds: boolean,
+  { now, moved }: { now: Mark[]; moved: Mark[] },
   circumstances: Circumstances,
 ): Promise<{ keepsState: boolean; inheritance: Inheritance }> {
   const { shuffling, spec } = circumstances
+  const rewinds = goesBack(now, moved)
   const requested = reset?.reason === 'Requested'
   // Records that are read again would be counted twice.
   const keepsState = codeKeeps && !(rewinds && spec.code?.onChange.state !== 'Keep')
@@ -144,6 +145,7 @@ async function turnOver(
     before: standing.checkpoint,
     state: reset ? state : 'Same',
     rewinds,
+    source: overlay(now, moved),
     requested,
     // A request is the way out of doubt. The copy is then the best that is known.
     positionsOf: (partitions) =>
