@@ -51,6 +51,13 @@ test('deaths by chance convict nothing', () => {
   expect(hunt(100, (offset, life) => life < 3 && offset === 10).result).toBe('finished')
 })
 
+test('after two deaths by chance, a thousand good records cost one more commit', () => {
+  const search = new CrashHunt({ owner: 'other', starts: 2 }, 0, hunter('me'))
+  expect(search.next(0, 1000)).toEqual({ kind: 'trial', until: 1000 })
+  search.survived(1)
+  expect(search.next(1000, 1000)).toEqual({ kind: 'run', until: Infinity })
+})
+
 test('a verdict holds neither for other code, nor after a drain', () => {
   const { stored } = hunt(100, (offset) => offset === 10)
   expect(new CrashHunt(stored.note, 10, hunter('next')).next(10, 100).kind).toBe('convict')

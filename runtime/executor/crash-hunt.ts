@@ -56,7 +56,8 @@ export class CrashHunt {
     if (this.#end < 0) this.#end = end
     this.#hunting = offset < this.#end && this.#spent < this.#hunter.budget
     if (!this.#hunting) return FREE_RUN
-    const count = this.#end - offset > COARSE_STEP ? COARSE_STEP : 1
+    // Single records come only after a death in such a range. A commit for each is too dear while the deaths may be chance.
+    const count = Math.min(this.#end - offset, COARSE_STEP)
     this.#accuse(offset, count, 1)
     return { kind: 'trial', until: offset + count }
   }
