@@ -146,6 +146,7 @@ export class Executor {
     const entry = JSON.parse(line) as LogEntry
     this.logs.push(entry)
     this.#world.note(this.process.name, `${entry.level}: ${entry.msg}`)
+    if (entry.level === 'error') this.#world.onError?.(this.process)
   }
 
   /** The group's member runs on the one thread. Its messages are copied and take time, as between two threads. */

@@ -19,19 +19,21 @@ export interface FaultKind {
   name: string
   /** Whether `AtLeastOnce` may repeat output after it. */
   repeats?: boolean
+  /** How many times as often as others it is drawn. */
+  weight?: number
   applies?(target: Omit<Target, 'executor' | 'later'>): boolean
   strike(target: Target): Mishap | void
 }
 
 /** Every fault. A new one is drawn in combination with all others once it is in this list. */
 export const FAULTS: FaultKind[] = [
-  { name: 'kill', repeats: true, strike: ({ executor }) => executor.kill() },
+  { name: 'kill', weight: 2, repeats: true, strike: ({ executor }) => executor.kill() },
   {
     name: 'freeze',
     repeats: true,
     strike: ({ executor, world }) => executor.freeze(world.random.pick([300, 2000, 4000, 8000, 20_000])),
   },
-  { name: 'cut connection', repeats: true, strike: () => 'cut' },
+  { name: 'cut connection', weight: 2, repeats: true, strike: () => 'cut' },
   { name: 'lost message', repeats: true, strike: () => 'silence' },
   { name: 'late message', repeats: true, strike: ({ world }) => ({ delay: world.random.between(200, 9000) }) },
   { name: 'drain', strike: ({ executor }) => executor.terminate() },
@@ -49,9 +51,11 @@ export const FAULTS: FaultKind[] = [
   { name: 'compaction', strike: ({ world }) => world.kafka.compact() },
   {
     name: 'failing record',
-    applies: ({ job }) => !!job.steps?.length,
+    weight: 4,
+    applies: ({ job }) => !!job.steps?.some(({ checks }) => checks),
     strike({ job, world, user, later }) {
-      job.defects.failNext(world.random.pick([1, Infinity, Infinity]))
+      const step = world.random.pick(job.steps!.flatMap(({ checks }, index) => (checks ? index : [])))
+      job.defects.failNext(step, world.random.pick([1, Infinity, Infinity]))
       later(() => {
         job.defects.mend()
         user.restartHalted()
@@ -68,6 +72,7 @@ export const FAULTS: FaultKind[] = [
   },
   {
     name: 'refusing error topic',
+    weight: 3,
     repeats: true,
     applies: ({ job }) => job.policy === 'DeadLetter',
     strike({ world, later }) {

@@ -26,6 +26,8 @@ export class World {
   stdout = ''
   /** While this is set, nothing reads standard output, so a write to it waits. */
   stdoutBlocked = false
+  /** Told of each executor that logs an error. */
+  onError: ((process: Process) => void) | undefined
   #failure: { error: unknown } | undefined
 
   constructor(seed: number) {

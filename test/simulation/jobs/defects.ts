@@ -7,27 +7,28 @@ export class Defects {
   /** By step and id, how many more times the code throws. */
   readonly #throws = new Map<string, number>()
   readonly #period: number
-  #next = 0
+  /** By step, how many times the next value is to fail. */
+  readonly #next = new Map<number, number>()
 
   /** With a `period`, one input record in so many fails for good at each step that checks. */
   constructor(period = 0) {
     this.#period = period
   }
 
-  /** The next value that is checked fails, and does so this many times. */
-  failNext(times: number): void {
-    this.#next = times
+  /** The next value at this step fails, and does so this many times. */
+  failNext(step: number, times: number): void {
+    this.#next.set(step, times)
   }
 
   mend(): void {
-    this.#next = 0
+    this.#next.clear()
     this.#throws.clear()
   }
 
   /** Called by the code. `copies` says how often the units had been copied when their stage began. */
   check(step: number, copies: number, values: Value[]): void {
-    if (this.#next > 0) this.#throws.set(`${step}/${values[0]![0]!.id}`, this.#next)
-    this.#next = 0
+    if (this.#next.has(step)) this.#throws.set(`${step}/${values[0]![0]!.id}`, this.#next.get(step)!)
+    this.#next.delete(step)
     const failing = values.filter((value) => value.some(({ id }) => this.#fails(step, id)))
     for (const { id } of failing.flat()) this.blamed.add(ancestorOf(id, copies))
     if (failing.length > 0) throw new Error(`step ${step} cannot take ${failing[0]![0]!.id}`)

@@ -1,9 +1,10 @@
 import type { BuildStream, Stream } from '../../../runtime/pipeline/types.ts'
+import type { Random } from '../time/random.ts'
 import type { World } from '../world.ts'
 import { Defects } from './defects.ts'
 import { REDIS_URL, SINKS, type Sink } from './sinks.ts'
 import { SOURCES, type Source } from './sources.ts'
-import { STEPS, type Step } from './steps.ts'
+import { MAP, STEPS, type Step } from './steps.ts'
 import type { Value } from './units.ts'
 
 export const ERROR_TOPIC = 'errors'
@@ -32,12 +33,17 @@ function allowsExactlyOnce(source: Source, steps: Step[] | undefined, sink: Sink
   return sink.canBeExact && !(needsRedisOffsets && (!source.isKafka || hasStep({ steps }, 'count', 'window')))
 }
 
+/** Many are followed by a `map`, so that records and results can fail at any place in the job. */
+function drawSteps(random: Random): Step[] {
+  const steps = Array.from({ length: random.pick([1, 1, 2, 2, 3, 3, 4, 5]) }, () => random.pick(STEPS)(random))
+  return [[], ...steps.map((step) => [step])].flatMap((before) => (random.chance(0.5) ? [...before, MAP] : before))
+}
+
 export function drawJob(world: World): DrawnJob {
   const { random } = world
   const source = random.pick(SOURCES)(world)
   const sink = random.pick(SINKS)(world)
-  const count = random.pick([0, 1, 2, 2, 3, 3, 4, 5])
-  const steps = count > 0 || sink.code ? Array.from({ length: count }, () => random.pick(STEPS)(random)) : undefined
+  const steps = sink.code || random.chance(0.9) ? drawSteps(random) : undefined
   const delivery = allowsExactlyOnce(source, steps, sink) && random.chance(0.75) ? 'ExactlyOnce' : 'AtLeastOnce'
   const policy = random.pick(['Halt', 'Skip', 'DeadLetter'] as const)
   const bounded = random.chance(0.1)

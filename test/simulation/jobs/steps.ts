@@ -21,6 +21,8 @@ export interface Step {
   code(stream: Stream<Value>, place: Place): Stream<Value>
   /** The ids of the units that come of one. By default that unit alone. */
   model?(id: string): string[]
+  /** Whether it calls `check`, and so can fail. */
+  checks?: boolean
   /** Whether it adds a letter to the ids. */
   copies?: boolean
   keyed?: 'stateless' | 'count' | 'window'
@@ -43,6 +45,12 @@ const byKey = (stream: Stream<Value>): Stream<Value> =>
 
 const callTime = (): Promise<void> => sleep(Math.random() * (Math.random() < 0.05 ? 300 : 10))
 
+export const MAP: Step = {
+  name: 'map',
+  code: (stream, { check }) => stream.map((value) => (check(value), value)),
+  checks: true,
+}
+
 function filter(random: Random): Step {
   const period = random.between(3, 6)
   const keeps = (id: string): boolean => numberOf(id) % period > 0
@@ -58,6 +66,7 @@ function mapAsync(random: Random): Step {
   return {
     name: `mapAsync(${options.concurrency})`,
     code: (stream, { check }) => stream.mapAsync((value) => callTime().then(() => (check(value), value)), options),
+    checks: true,
   }
 }
 
@@ -71,6 +80,7 @@ function mapBatch(random: Random, merges: boolean): Step {
   return {
     name: `mapBatch(${size}${merges ? ', into one' : ''})`,
     code: (stream, place) => stream.mapBatch((values) => call(values, place), { size }),
+    checks: true,
     merges,
     reorders: merges,
   }
@@ -85,6 +95,7 @@ const runningCount: Step = {
       check(value)
       return value.map((unit, index) => claim(unit, `${stateName}/${key}/count ${before + index + 1}`, unit))
     }),
+  checks: true,
   keyed: 'count',
 }
 
@@ -115,7 +126,7 @@ function window(random: Random): Step {
 
 /** Every step of the job API. A new one is drawn in combination with all others once it is in this list. */
 export const STEPS: ((random: Random) => Step)[] = [
-  () => ({ name: 'map', code: (stream, { check }) => stream.map((value) => (check(value), value)) }),
+  () => MAP,
   filter,
   () => ({
     name: 'flatMap',
