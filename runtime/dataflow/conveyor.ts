@@ -2,14 +2,22 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { AsyncStep, PlainStep } from '../pipeline/plan.ts'
 import { pin, type RecordView } from '../pipeline/record-view.ts'
 import { linkAll, type Continuation } from '../pipeline/steps.ts'
-import { Standstill } from '../support/fault.ts'
 import { Fifo } from '../support/fifo.ts'
 import { abortable, Bell } from '../support/waiting.ts'
 import { AsyncGate } from './async-gate.ts'
 import { BatchGate } from './batch-gate.ts'
 import { Flight, type Gate, type GateEvents, type Item } from './flight.ts'
 import type { Leg, Start } from './leg.ts'
-import { checkSize, reject, watched, type Quota, type Runner, type RunnerParts, type Wait } from './runner.ts'
+import {
+  checkSize,
+  reject,
+  verdictOn,
+  watched,
+  type Quota,
+  type Runner,
+  type RunnerParts,
+  type Wait,
+} from './runner.ts'
 import type { Strand } from './strand.ts'
 
 const MAX_BYTES = 16 * 1024 * 1024
@@ -191,7 +199,7 @@ export class Conveyor implements Runner {
       if (flight.items.length > 0 && ((isLast && outlet.full) || (count > 0 && performance.now() >= deadline))) break
       if (isLast) {
         while (flight.live && !this.#write(flight, after)) await this.#prepare(flight, signal)
-        if (flight.failure && !flight.cancelled) await this.#reject(flight, flight.failure.error)
+        if (flight.failure && !flight.cancelled) await this.#reject(flight, flight.failure)
         this.#finish(flight)
       } else {
         this.#pass(flight, after)
@@ -245,14 +253,14 @@ export class Conveyor implements Runner {
 
   #fail(flight: Flight, error: unknown): void {
     if (!flight.live) return
-    flight.failure = { error }
-    // At once, so that no call is made for a record behind it.
-    if (this.#parts.policy.halts || error instanceof Standstill) this.#cancelAfter(flight)
+    flight.failure = { error, verdict: verdictOn(this.#parts, flight.strand, flight.record, error) }
+    // A halt takes the later records back at once. In a mapBatch call, they could not be told from other partitions'.
+    if (flight.failure.verdict.halts) this.#cancelAfter(flight)
     for (const other of flight.bound ?? []) this.#fail(other, error)
   }
 
-  async #reject(flight: Flight, error: unknown): Promise<void> {
-    if (await reject(this.#parts, flight.strand, flight.record, error)) return
+  async #reject(flight: Flight, { error, verdict }: NonNullable<Flight['failure']>): Promise<void> {
+    if (await reject(this.#parts, flight.strand, flight.record, error, verdict)) return
     this.#cancelAfter(flight)
     this.#cancel([flight])
   }

@@ -1,3 +1,4 @@
+import type { Verdict } from '../executor/error-policy.ts'
 import type { RecordView } from '../pipeline/record-view.ts'
 import type { FlowingRecord } from '../pipeline/record.ts'
 import type { Strand } from './strand.ts'
@@ -15,7 +16,7 @@ export class Flight {
   tombstone: FlowingRecord | undefined = undefined
   /** How many answers it waits for at its present step. */
   waiting = 0
-  failure: { error: unknown } | undefined = undefined
+  failure: { error: unknown; verdict: Verdict } | undefined = undefined
   cancelled = false
   undo: (() => void) | undefined = undefined
   /** Other records whose values have gone into this one's items, and which therefore share its fate. */

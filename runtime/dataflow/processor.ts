@@ -73,7 +73,10 @@ export class Processor implements Runner {
 
   condemn(strand: Strand, offset: number, error: string): void {
     const record = watched(this.#parts, strand, () => this.#peek(strand, offset + 1))
-    if (record && this.#parts.policy.apply(strand, record, error)) this.#finish(strand, record)
+    if (!record) return
+    const verdict = this.#parts.policy.decide(strand, record, error)
+    verdict.apply()
+    if (!verdict.halts) this.#finish(strand, record)
   }
 
   advance(): Promise<boolean> {

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { ErrorPolicy } from '../executor/error-policy.ts'
+import type { ErrorPolicy, Verdict } from '../executor/error-policy.ts'
 import { inMiB, MAX_RECORD_BYTES } from '../kafka/limits.ts'
 import { nameOf } from '../kafka/partitions.ts'
 import type { RecordView } from '../pipeline/record-view.ts'
@@ -52,6 +52,8 @@ export interface RunnerParts {
   progress: Progress
   printer: Printer
   describe(thrown: unknown): string
+  /** Told what was thrown for each record that meets the error policy. */
+  rejected?(thrown: unknown): void
   /** The longest that a call may take, in milliseconds. */
   timeout: number
   /** Whether a lookup is waiting for its server, which no call is blamed for. */
@@ -67,17 +69,40 @@ export function checkSize(record: RecordView): void {
   }
 }
 
-/** Deals with a record that has failed for good. True if its strand goes on after it. */
-export async function reject(parts: RunnerParts, strand: Strand, record: RecordView, error: unknown): Promise<boolean> {
+/** Decides now what becomes of a record that has failed for good. */
+export function verdictOn(parts: RunnerParts, strand: Strand, record: RecordView, error: unknown): Verdict {
   if (error instanceof Standstill) {
-    parts.policy.halt(strand, error.problem, record.offset)
-    return false
+    return { halts: true, apply: () => parts.policy.halt(strand, error.problem, record.offset) }
   }
-  strand.mayRecover = error instanceof OutputTopicMissing
-  if (!(error instanceof PromiseReturned)) return parts.policy.apply(strand, record, parts.describe(error))
-  await nextTurn()
-  const why = error.rejection ? `${parts.describe(error.rejection.reason)}, and ${error.message}` : error.message
-  return parts.policy.apply(strand, record, why)
+  const promised = error instanceof PromiseReturned && error.rejection && error
+  const thrown = promised ? promised.rejection?.reason : error
+  const why = parts.describe(thrown) + (promised ? `, and ${promised.message}` : '')
+  const verdict = parts.policy.decide(strand, record, why)
+  const apply = (): void => {
+    strand.mayRecover = error instanceof OutputTopicMissing
+    parts.rejected?.(thrown)
+    verdict.apply()
+  }
+  return { halts: verdict.halts, apply }
+}
+
+/**
+ * Deals with a record that has failed for good. True if its strand goes on after it. `decided` is a verdict that
+ * the caller has acted on already, and that stands even if the error topic's limit has changed since.
+ */
+export async function reject(
+  parts: RunnerParts,
+  strand: Strand,
+  record: RecordView,
+  error: unknown,
+  decided?: Verdict,
+): Promise<boolean> {
+  // A promise that is about to reject has the better message.
+  if (error instanceof PromiseReturned) await nextTurn()
+  const fresh = verdictOn(parts, strand, record, error)
+  const verdict = decided && decided.halts !== fresh.halts ? decided : fresh
+  verdict.apply()
+  return !verdict.halts
 }
 
 /** Runs under the eye of the watchdog, and halts the strand at a batch that cannot be read. */

@@ -10,10 +10,17 @@ import type { Counters } from './counters.ts'
 const MAX_LINES_A_SECOND = 10
 const HALT_ADVICE = 'The partition has stopped before it. Correct the code, or set errors.policy to Skip or DeadLetter.'
 
+/** What is to become of one failed record. Nothing has happened before `apply`. */
+export interface Verdict {
+  /** Whether its partition stops before it. */
+  halts: boolean
+  apply(): void
+}
+
 /** Decides what becomes of a record that has failed for good. */
 export class ErrorPolicy {
   readonly #policy: JobSpec['errors']['policy']
-  readonly #deadLetters: Pick<DeadLetters, 'write'> | undefined
+  readonly #deadLetters: Pick<DeadLetters, 'prepare'> | undefined
   readonly #counters: Counters
   readonly #log: Pick<Log, 'warn' | 'error'>
   #second = 0
@@ -21,7 +28,7 @@ export class ErrorPolicy {
 
   constructor(
     policy: JobSpec['errors']['policy'],
-    deadLetters: Pick<DeadLetters, 'write'> | undefined,
+    deadLetters: Pick<DeadLetters, 'prepare'> | undefined,
     counters: Counters,
     log: Pick<Log, 'warn' | 'error'>,
   ) {
@@ -31,26 +38,15 @@ export class ErrorPolicy {
     this.#log = log
   }
 
-  get halts(): boolean {
-    return this.#policy === 'Halt'
-  }
-
-  /** True if the partition goes on after the record. Otherwise it has been halted. */
-  apply(strand: Strand, record: RecordView, error: string): boolean {
+  decide(strand: Strand, record: RecordView, error: string): Verdict {
     const failure = `${strand.describe(record)} failed: ${error}.`
-    if (!strand.halt) this.#counters.recordErrors++
-    if (this.#policy === 'Halt') return this.#haltBefore(strand, record, `${failure} ${HALT_ADVICE}`)
+    if (this.#policy === 'Halt') return this.#halting(strand, record, `${failure} ${HALT_ADVICE}`, false)
     try {
-      this.#deadLetters?.write(strand, record, error)
+      return this.#passing(strand, failure, this.#deadLetters?.prepare(strand, record, error))
     } catch (refusal) {
       const message = `${failure} Its dead letter cannot be written, so the partition has stopped: ${messageOf(refusal)}.`
-      strand.mayRecover = true
-      return this.#haltBefore(strand, record, message)
+      return this.#halting(strand, record, message, true)
     }
-    if (this.#deadLetters) this.#counters.deadLetters++
-    else this.#counters.skippedRecords++
-    this.#warn(`${failure} ${this.#deadLetters ? 'It is a dead letter.' : 'It was skipped.'}`)
-    return true
   }
 
   halt(strand: Strand, { reason, message }: Problem, offset: number = strand.offset): void {
@@ -58,9 +54,24 @@ export class ErrorPolicy {
     strand.haltBefore(offset, { reason, message })
   }
 
-  #haltBefore(strand: Strand, record: RecordView, message: string): false {
-    this.halt(strand, { reason: 'RecordFailed', message }, record.offset)
-    return false
+  #halting(strand: Strand, { offset }: RecordView, message: string, mayRecover: boolean): Verdict {
+    const apply = (): void => {
+      if (!strand.halt) this.#counters.recordErrors++
+      strand.mayRecover ||= mayRecover
+      this.halt(strand, { reason: 'RecordFailed', message }, offset)
+    }
+    return { halts: true, apply }
+  }
+
+  #passing(strand: Strand, failure: string, writeDeadLetter: (() => void) | undefined): Verdict {
+    const apply = (): void => {
+      if (!strand.halt) this.#counters.recordErrors++
+      writeDeadLetter?.()
+      if (writeDeadLetter) this.#counters.deadLetters++
+      else this.#counters.skippedRecords++
+      this.#warn(`${failure} ${writeDeadLetter ? 'It is a dead letter.' : 'It was skipped.'}`)
+    }
+    return { halts: false, apply }
   }
 
   /** A topic full of bad records must not become a disk full of logs. The counters miss none. */

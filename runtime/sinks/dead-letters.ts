@@ -31,8 +31,8 @@ export class DeadLetters {
     })
   }
 
-  /** Throws if the topic does not accept the record. */
-  write(origin: TopicPartition, record: RecordView, error: string): void {
+  /** Gives the function that writes the record's dead letter. Throws if the topic would not accept it. */
+  prepare(origin: TopicPartition, record: RecordView, error: string): () => void {
     const destination = this.#destination as Destination
     const { bytes, keyStart, keyLength, valueLength } = record
     const added = Object.entries({
@@ -62,6 +62,7 @@ export class DeadLetters {
     const tail = tailSize(letter, valueLength)
     destination.check(tail, keyLength, timestamp, timestamp)
     const value = valueLength < 0 ? null : bytes.subarray(record.valueStart, record.headersStart)
-    this.#producer.use().batchFor(destination, bytes, keyStart, keyLength, tail).append(letter, value, valueLength)
+    return () =>
+      this.#producer.use().batchFor(destination, bytes, keyStart, keyLength, tail).append(letter, value, valueLength)
   }
 }

@@ -53,10 +53,10 @@ export async function testJob<T>(
     retries: options.errors?.retries ?? 0,
     progress: new Progress(),
     printer,
-    describe(thrown) {
+    describe: messageOf,
+    rejected(thrown) {
       cause ??= thrown
       heard.errors.push(messageOf(thrown))
-      return messageOf(thrown)
     },
     timeout: TIMEOUT,
     excused: () => false,
