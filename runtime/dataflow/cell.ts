@@ -21,6 +21,8 @@ export interface Result {
 export interface Results {
   count: number
   at(index: number): Result
+  /** Set if results that are not done cannot be kept for a later commit, so that this one must not take place. */
+  allOrNone?: boolean
   /** The first so many are done. The others must not be lost. */
   settle(done: number): void
 }

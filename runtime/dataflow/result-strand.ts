@@ -29,6 +29,11 @@ export class ResultStrand implements Strand {
     return !this.#stopped && this.offset < this.#results.count
   }
 
+  /** Whether it has stopped short of its last result, and so rules out this commit. */
+  get blocksCommit(): boolean {
+    return !!this.#results.allOrNone && this.offset < this.#results.count
+  }
+
   get halt(): Halt | undefined {
     return this.#owner.halt
   }

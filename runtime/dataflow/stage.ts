@@ -1,5 +1,7 @@
+import type { Problem } from '../../api/executor.ts'
 import { cutAt, isAsync } from '../pipeline/plan.ts'
 import { Combiner } from '../shuffle/outlets.ts'
+import { RedoWithout } from '../support/fault.ts'
 import type { Cell, Head } from './cell.ts'
 import { Conveyor } from './conveyor.ts'
 import { packedEntry } from './entries.ts'
@@ -11,6 +13,8 @@ import type { Strand } from './strand.ts'
 
 /** How long results may hold the thread before sockets and signals get their turn. */
 const SLICE = 10
+
+const GAVE_UP: Problem = { reason: 'DrainTimeout', message: 'The code had not finished its results in time.' }
 
 function runnerOf(leg: Leg, parts: RunnerParts): Runner {
   const segments = cutAt(leg.steps, isAsync)
@@ -95,6 +99,8 @@ export class Stage {
     } finally {
       for (const strand of strands) emitter.forget(strand)
     }
+    const blocking = strands.filter(({ blocksCommit }) => blocksCommit)
+    if (blocking.length > 0) throw new RedoWithout(blocking.find(({ halt }) => halt)?.halt ?? GAVE_UP, blocking)
     for (const strand of strands) strand.settle()
   }
 }

@@ -19,6 +19,8 @@ export interface StageParts extends RunnerParts {
   outlet: Outlet
   copy?: Leg['copy']
   sinkTakesTombstones: boolean
+  /** Whether the last stage's offsets are committed in the sink, and not with what the stage writes to Kafka. */
+  commitsAtSink?: boolean
   /** One for each of the plan's shuffles. */
   channels: Channel[]
   counters: Pick<Counters, 'recordsIn' | 'skippedTombstones'>
@@ -40,7 +42,7 @@ export function stagesOf(plan: Plan, parts: StageParts): Stage[] {
     if (head) {
       const passed = shuffles[index - 1]?.timed ? listener(cells, () => parts.upstreamOf(index)) : undefined
       const leg = { steps, outlet, tally: { recordsIn: 0 }, passed }
-      return new Stage(headOf(head, cells, channels[index - 1] as Channel, parts), leg, cells, parts)
+      return new Stage(headOf(head, index, cells, parts), leg, cells, parts)
     }
     const entry = sourceEntry(plan, parts.sinkTakesTombstones, () => counters.skippedTombstones++)
     const passed = next?.timed ? parts.sourcePassed : undefined
@@ -49,12 +51,14 @@ export function stagesOf(plan: Plan, parts: StageParts): Stage[] {
   })
 }
 
-function headOf(step: KeyedStep, cells: Map<number, Cell>, channel: Channel, { late }: StageParts): Head {
+function headOf(step: KeyedStep, stage: number, cells: Map<number, Cell>, parts: StageParts): Head {
+  const { channels, commitsAtSink = false, late } = parts
   switch (step.kind) {
     case 'repartition':
       return { entry: packedEntry, takeUndo: undefined }
     case 'reduceByKey':
-      return new ReduceHead(step.fn, cells, channel)
+      // A result that went back to the shuffle would count twice if the sink then did not take the offsets.
+      return new ReduceHead(step.fn, cells, channels[stage - 1] as Channel, commitsAtSink && stage === channels.length)
     case 'mapWithState':
       return stateHead(step, cells)
     case 'window':

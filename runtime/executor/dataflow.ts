@@ -12,6 +12,7 @@ import { deleteRecords } from '../kafka/topic-admin.ts'
 import type { Lookups } from '../lookups/open.ts'
 import type { StoredShuffle } from '../offsets/checkpoint/format.ts'
 import type { Ledger, Start } from '../offsets/ledger.ts'
+import { timingOf } from '../offsets/survey.ts'
 import { encoderFor } from '../pipeline/codecs.ts'
 import type { LoadedCode } from '../pipeline/load.ts'
 import { PASS_THROUGH, type Shuffle } from '../pipeline/plan.ts'
@@ -83,6 +84,7 @@ export class Dataflow implements Participant {
       copy: !code && parts.sink.copy ? new CopyPath(parts.sink.copy, counters) : undefined,
       channels: this.#channels,
       sinkTakesTombstones: spec.sink.kafka !== undefined,
+      commitsAtSink: timingOf(spec, shuffles.length, true) === 'with-results',
       retries: spec.errors.retries,
       timeout: milliseconds(spec.batch.timeout),
       progress: parts.sentinel.progress,

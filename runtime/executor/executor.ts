@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Problem } from '../../api/executor.ts'
-import { Redo } from '../support/fault.ts'
+import { Redo, RedoWithout } from '../support/fault.ts'
 import { backoff, isAbort, sleep } from '../support/waiting.ts'
 import type { Parts } from './assemble.ts'
 import type { BoundedRun } from './bounded-run.ts'
@@ -208,7 +208,7 @@ export class Executor {
     // A wait that the drain cut short has harmed nothing, and what was done before it is still to be committed.
     if (!(error instanceof Redo) && !member.tenure.aborted) return
     this.#report(error instanceof Redo ? error.problem : LOST)
-    ownership.forget()
+    ownership.forget(error instanceof RedoWithout ? error.partitions : [])
     this.#rhythm.partitionsChanged()
     this.#uncommitted = false
     try {

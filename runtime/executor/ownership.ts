@@ -1,3 +1,6 @@
+import type { Halt } from '../../api/executor.ts'
+import type { Job } from '../../api/job.ts'
+import { milliseconds } from '../../api/units.ts'
 import { keyOf, nameOf, type TopicPartition } from '../kafka/partitions.ts'
 import type { Ledger, Start } from '../offsets/ledger.ts'
 import type { Feeds } from '../sources/source.ts'
@@ -12,6 +15,7 @@ import type { Participant } from './participant.ts'
 import type { Subscription } from './subscription.ts'
 
 export interface OwnershipParts {
+  job: Job
   member: Member
   subscription: Subscription
   ledger: Ledger
@@ -33,6 +37,8 @@ export class Ownership {
   #leaving: TopicPartition[] = []
   #lookup: AbortController | undefined
   #found: Start[] = []
+  /** By `keyOf`, the partitions that a batch is done again without. They start halted. */
+  readonly #leftOut = new Map<string, { halt: Halt; mayRecover: boolean; retryAt: number }>()
 
   constructor(parts: OwnershipParts) {
     this.#parts = parts
@@ -65,6 +71,7 @@ export class Ownership {
   handOver(): void {
     if (this.#leaving.length === 0) return
     for (const owned of this.leaving) this.#drop(owned)
+    for (const partition of this.#leaving) this.#leftOut.delete(keyOf(partition))
     this.#parts.member.release(this.#leaving)
     this.#leaving = []
   }
@@ -80,8 +87,25 @@ export class Ownership {
     this.#lookUpPositions()
   }
 
-  /** Drops all progress that is not committed. */
-  forget(): void {
+  /** Gives another try to each halted partition whose cause may have gone. */
+  retryHalted(): void {
+    for (const [key, owned] of this.#owned) {
+      // A halted partition has no feed, so the loop is not in the middle of it.
+      if (!owned.halt || !owned.mayRecover || owned.feed) continue
+      if (performance.now() < (this.#leftOut.get(key)?.retryAt ?? 0)) continue
+      this.#leftOut.delete(key)
+      owned.seek(owned)
+    }
+  }
+
+  /** Drops all progress that is not committed. Those of `leftOut` that have halted stay halted. */
+  forget(leftOut: TopicPartition[]): void {
+    // Another try can cost the others their batch again, so they get the time to commit one first.
+    const retryAt = performance.now() + 2 * milliseconds(this.#parts.job.spec.batch.interval)
+    for (const key of leftOut.map(keyOf)) {
+      const { halt, mayRecover = false } = this.#owned.get(key) ?? {}
+      if (halt) this.#leftOut.set(key, { halt, mayRecover, retryAt })
+    }
     this.close()
     for (const owned of this.#owned.values()) this.#drop(owned)
     for (const participant of this.#parts.participants) participant.abandoned?.()
@@ -90,8 +114,10 @@ export class Ownership {
   /** After `forget`: the partitions that are still this executor's start again from their commits. */
   resume(): void {
     const { member } = this.#parts
-    if (member.tenure.aborted) [this.#assigned, this.#leaving] = [[], []]
-    else this.#lookUpPositions()
+    if (member.tenure.aborted) {
+      ;[this.#assigned, this.#leaving] = [[], []]
+      this.#leftOut.clear()
+    } else this.#lookUpPositions()
     member.renew()
   }
 
@@ -111,6 +137,11 @@ export class Ownership {
       dataLoss.apply(owned, what, unread, start.offset)
     }
     owned.keptAsFound = owned.halt !== undefined
+    const leftOut = this.#leftOut.get(keyOf(start))
+    if (leftOut && !owned.halt) {
+      owned.haltBefore(owned.offset, leftOut.halt)
+      owned.mayRecover = leftOut.mayRecover
+    }
     for (const participant of participants) participant.adopted?.(owned)
     return owned
   }

@@ -70,9 +70,7 @@ export class Preparation {
       await sleep(REFRESH_INTERVAL, this.#signal)
       await this.#subscribe()
       for (const producer of producers) producer.refreshDestinations()
-      if (this.bounded) continue
-      // A halted partition has no feed, so the loop is not in the middle of it.
-      for (const owned of ownership.partitions) if (owned.halt && owned.mayRecover && !owned.feed) owned.seek(owned)
+      if (!this.bounded) ownership.retryHalted()
     }
   }
 }

@@ -16,13 +16,15 @@ export class ReduceHead implements Head {
   readonly #fn: Reducer
   readonly #cells: Map<number, Cell>
   readonly #channel: Channel
+  readonly #allOrNone: boolean
   readonly #tables = new WeakMap<Cell, ReduceTable>()
   readonly #undo = new UndoSlot()
   readonly takeUndo: UndoSlot['take'] = this.#undo.take
   #bytes = 0
 
-  /** `channel` leads into the shuffle that this reads. */
-  constructor(fn: Reducer, cells: Map<number, Cell>, channel: Channel) {
+  /** `channel` leads into the shuffle that this reads. Results that are not done go back there, unless `allOrNone`. */
+  constructor(fn: Reducer, cells: Map<number, Cell>, channel: Channel, allOrNone: boolean) {
+    this.#allOrNone = allOrNone
     this.#fn = fn
     this.#cells = cells
     this.#channel = channel
@@ -48,6 +50,7 @@ export class ReduceHead implements Head {
     this.#bytes = 0
     return {
       count: results.length,
+      allOrNone: this.#allOrNone,
       at: (index) => (results[index] as () => Result)(),
       // The records that they came from are about to be committed. A result is as good as they are to the reducer.
       settle: (done) => results.slice(done).forEach((result) => sendResult(this.#channel, result())),

@@ -27,6 +27,16 @@ export class Redo extends Error {
   }
 }
 
+/** A `Redo` without these partitions, whose results have halted. They keep the offsets of their last commit. */
+export class RedoWithout extends Redo {
+  readonly partitions: { topic: string; partition: number }[]
+
+  constructor(problem: Problem, partitions: RedoWithout['partitions']) {
+    super(problem)
+    this.partitions = partitions
+  }
+}
+
 /** Thrown in the middle of a record that is not to blame. Its partition halts, whatever the error policy. */
 export class Standstill extends Error {
   readonly problem: Problem
