@@ -12,6 +12,8 @@ interface Watch {
   activeAt: number
   /** When it was last found with nothing to read, unless that has been reported. */
   idleAt?: number
+  /** Its offset then. That is ahead of records in an async step, which a halt or a drain can still take back. */
+  idleOffset: number
   reported: boolean
 }
 
@@ -24,7 +26,7 @@ export class TimeKeeper {
   }
 
   watch(owned: OwnedPartition): void {
-    this.#watches.set(owned, { owned, time: -1, active: false, activeAt: Date.now(), reported: false })
+    this.#watches.set(owned, { owned, time: -1, active: false, activeAt: Date.now(), idleOffset: 0, reported: false })
   }
 
   forget(owned: OwnedPartition): void {
@@ -47,7 +49,7 @@ export class TimeKeeper {
   foundIdle(partitions: OwnedPartition[], at: number): void {
     for (const owned of partitions) {
       const watch = this.#watches.get(owned)
-      if (watch && watch.activeAt <= at) watch.idleAt = at
+      if (watch && watch.activeAt <= at) [watch.idleAt, watch.idleOffset] = [at, owned.offset]
     }
   }
 
@@ -55,13 +57,14 @@ export class TimeKeeper {
   foundEmpty(partitions: OwnedPartition[], at: number): void {
     for (const owned of partitions) {
       const watch = this.#watches.get(owned)
-      if (watch && !watch.reported) watch.idleAt = at
+      if (watch && !watch.reported) [watch.idleAt, watch.idleOffset] = [at, owned.offset]
     }
   }
 
   /** Every record that has passed must be in the shuffle before these are. */
   takeReports(now: number): Report[] {
     return [...this.#watches].flatMap(([partition, watch]) => {
+      if (watch.owned.offset < watch.idleOffset) watch.idleAt = undefined
       const { time, active, idleAt } = watch
       if (!active && idleAt === undefined) return []
       Object.assign(watch, { active: false, idleAt: undefined, reported: true, ...(active && { activeAt: now }) })
