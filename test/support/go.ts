@@ -15,7 +15,8 @@ export async function goProgram(module: string, importPath: string, linkerFlags:
   ]
   const name = basename(importPath)
   return cached(name, [await readFile(join(cwd, 'go.mod'), 'utf8'), importPath, ...flags], async (folder) => {
-    if (!onPath('go')) throw new Error(`Install Go 1.26 or later, to build ${name}. make demo-local needs no Go.`)
+    if (!onPath('go'))
+      throw new Error(`Install Go 1.26 or later, to build ${name}. docs/contributing.md gives other ways to get it.`)
     await capture(['go', 'build', ...flags, '-o', join(folder, name), importPath], {
       cwd,
       env: { ...process.env, CGO_ENABLED: '0' },

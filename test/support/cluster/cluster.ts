@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { mkdir, readFile, rm, writeFile } from 'node:fs/promises'
-import { delimiter, join } from 'node:path'
+import { join } from 'node:path'
 import { buildImage, IMAGE_FILE } from '../../../tools/image/weir-image.ts'
 import { capture, interact, type Command } from '../commands.ts'
 import { requirePrograms } from '../debian.ts'
@@ -10,8 +10,9 @@ import { Daemon } from './daemon.ts'
 import { kafkaService } from './kafka-service.ts'
 import { kind } from './kind.ts'
 import { privateNode } from './private-node.ts'
-import { clientFolders } from './programs.ts'
+import { pathWithClients } from './programs.ts'
 import type { Cluster, Provider } from './provider.ts'
+import { wantedKubernetes } from './versions.ts'
 
 const PROVIDERS = new Map([
   ['kind', kind],
@@ -47,18 +48,24 @@ async function chooseProvider(): Promise<[string, Provider]> {
   throw new Error(`This machine cannot run a cluster.\n${obstacles.join('')}make demo-local runs a job without one.`)
 }
 
+/** Downloads or builds whatever a cluster needs and the cache lacks. It starts nothing. */
+export async function fetchClusterTools(version: string): Promise<void> {
+  const [, provider] = await chooseProvider()
+  await requirePrograms('kcat')
+  await Promise.all([kafkaClassPath(), pathWithClients(version).then(() => provider.fetch(version))])
+}
+
 /** Starts a cluster and its Kafka unless they run, then builds and loads Weir's image. */
-export async function clusterUp(cluster: Cluster): Promise<void> {
+export async function clusterUp(cluster: Cluster, version: string = wantedKubernetes()): Promise<void> {
   await requirePrograms('ps')
   if (!(await isUp(cluster))) {
     const [name, provider] = await chooseProvider()
     await clusterDown(cluster)
-    await requirePrograms('kcat')
-    await kafkaClassPath()
-    await clientFolders()
+    await fetchClusterTools(version)
     await mkdir(cluster.folder, { recursive: true, mode: 0o700 })
     await writeFile(join(cluster.folder, 'provider'), name)
-    await provider.start(cluster)
+    await writeFile(join(cluster.folder, 'version'), version)
+    await provider.start(cluster, version)
     await withProgress('Starting Kafka', () => startBroker(cluster, provider))
     await withProgress('Waiting for the node', () => prepareForPods(cluster, provider))
     await writeFile(join(cluster.folder, 'ready'), '')
@@ -79,7 +86,11 @@ async function prepareForPods(cluster: Cluster, provider: Provider): Promise<voi
   const kubectl = async (args: string[], input?: string): Promise<string> =>
     capture(await provider.within(cluster, ['kubectl', ...args]), { env, input })
   await kubectl(['apply', '-f', '-'], JSON.stringify(kafkaService(await readState(cluster, 'brokers'))))
-  await kubectl(['wait', '--for=create', 'serviceaccount/default', '--timeout=3m'])
+  await pollUntil(
+    `the default service account; the logs are in ${cluster.folder}`,
+    async () => (await kubectl(['get', 'serviceaccount/default', '--ignore-not-found'])) !== '',
+    180,
+  )
   // A node keeps a taint for a moment after it turns Ready.
   await pollUntil(
     `the node to take pods; the logs are in ${cluster.folder}`,
@@ -105,7 +116,7 @@ async function environment(cluster: Cluster): Promise<NodeJS.ProcessEnv> {
   const brokers = await readState(cluster, 'brokers')
   return {
     ...process.env,
-    PATH: [...(await clientFolders()), process.env.PATH].join(delimiter),
+    PATH: await pathWithClients(await readState(cluster, 'version')),
     CLUSTER: cluster.name,
     KUBECONFIG: cluster.kubeconfig,
     KUBECACHEDIR: join(cluster.folder, 'kubectl-cache'),

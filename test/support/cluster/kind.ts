@@ -1,31 +1,43 @@
 import { networkInterfaces } from 'node:os'
-import { join } from 'node:path'
 import { capture, succeeds } from '../commands.ts'
-import { goProgram } from '../go.ts'
 import { withProgress } from '../progress.ts'
+import { kindProgram } from './programs.ts'
 import type { Cluster, Provider } from './provider.ts'
+import { featureGatesOf, KUBERNETES_VERSIONS } from './versions.ts'
 
 const nameOf = (cluster: Cluster): string => `weir-${cluster.name}`
 
-async function run(...args: string[]): Promise<string> {
-  return capture([join(await goProgram('kind', 'sigs.k8s.io/kind'), 'kind'), ...args])
-}
+const run = async (args: string[], input?: string): Promise<string> =>
+  capture([await kindProgram(), ...args], { input })
 
-/** A cluster in Docker, at the Kubernetes version that this release of kind pins. */
+/** Where neither $KUBERNETES nor conda-forge decides the version, kind takes the one that it was released with. */
+const configOf = (version: string): object => ({
+  apiVersion: 'kind.x-k8s.io/v1alpha4',
+  kind: 'Cluster',
+  featureGates: featureGatesOf(version),
+  nodes: [
+    { role: 'control-plane', ...(version !== KUBERNETES_VERSIONS.source && { image: `kindest/node:v${version}` }) },
+  ],
+})
+
+/** A cluster in Docker. */
 export const kind: Provider = {
   obstacle: async () =>
     (await succeeds(['docker', 'info'], { timeout: 30_000 })) ? undefined : 'no Docker engine answers',
 
-  async start(cluster) {
+  fetch: kindProgram,
+
+  async start(cluster, version) {
+    const flags = ['--name', nameOf(cluster), '--kubeconfig', cluster.kubeconfig, '--config=-']
     await withProgress('Starting a kind cluster', () =>
-      run('create', 'cluster', '--name', nameOf(cluster), '--kubeconfig', cluster.kubeconfig),
+      run(['create', 'cluster', ...flags], JSON.stringify(configOf(version))),
     )
   },
 
   isRunning: (cluster) => succeeds(['docker', 'exec', `${nameOf(cluster)}-control-plane`, 'true']),
 
   async stop(cluster) {
-    await run('delete', 'cluster', '--name', nameOf(cluster), '--kubeconfig', cluster.kubeconfig)
+    await run(['delete', 'cluster', '--name', nameOf(cluster), '--kubeconfig', cluster.kubeconfig])
   },
 
   within: (_cluster, command) => Promise.resolve(command),
@@ -52,6 +64,6 @@ export const kind: Provider = {
   },
 
   async loadImage(cluster, file) {
-    await run('load', 'image-archive', file, '--name', nameOf(cluster))
+    await run(['load', 'image-archive', file, '--name', nameOf(cluster)])
   },
 }

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { link, copyFile, mkdir, readFile } from 'node:fs/promises'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { emptyImage, layer, withLayers, writeImage } from '../../../tools/image/archive.ts'
 import { withLibraries } from '../../../tools/image/host-files.ts'
 import { capture, onPath, succeeds, type Command } from '../commands.ts'
@@ -8,14 +8,36 @@ import { requirePrograms, unpackedPackages } from '../debian.ts'
 import { withProgress } from '../progress.ts'
 import { createCgroups, hasCgroupV1, removeCgroups } from './cgroups.ts'
 import { Daemon } from './daemon.ts'
-import { kubernetesProgram } from './programs.ts'
+import { KUBERNETES_PROGRAMS, kubernetesProgram } from './programs.ts'
 import { KAFKA_SERVICE_IP, type Cluster, type Provider } from './provider.ts'
+import { featureGatesOf, minorOf } from './versions.ts'
 
-const PROGRAMS = ['kubectl', 'kube-apiserver', 'kube-controller-manager', 'kube-scheduler', 'kubelet', 'kube-proxy']
 const NODE_IP = '10.244.0.1'
 const SANDBOX_IMAGE = 'weir.local/pause:1'
 
 const daemon = (cluster: Cluster): Daemon => new Daemon(cluster.folder, 'node')
+
+/** Returns the folder of the distribution's packages, and the file of each of Kubernetes' programs. */
+async function fetchPrograms(version: string): Promise<{ packages: string; programs: string[] }> {
+  await requirePrograms('conntrack', 'dnsmasq', 'ip', 'nft', 'nsenter', 'openssl')
+  const packages = await unpackedPackages('container-runtime', [
+    'runc',
+    'containerd',
+    'containernetworking-plugins',
+    'etcd-server',
+  ])
+  const programs = []
+  for (const name of KUBERNETES_PROGRAMS) programs.push(await kubernetesProgram(name, version))
+  return { packages, programs }
+}
+
+/** As a value of --feature-gates. In 1.30, kube-proxy's nftables mode is behind one. */
+function featureGates(version: string): string {
+  const gates = { ...featureGatesOf(version), ...(minorOf(version) === 30 && { NFTablesProxyMode: true }) }
+  return Object.entries(gates)
+    .map((gate) => gate.join('='))
+    .join()
+}
 
 /** One real Kubernetes node in namespaces of its own, with no route out. node/run.sh is its first process. */
 export const privateNode: Provider = {
@@ -30,17 +52,13 @@ export const privateNode: Provider = {
     return undefined
   },
 
-  async start(cluster) {
-    await requirePrograms('conntrack', 'dnsmasq', 'ip', 'nft', 'nsenter', 'openssl')
-    const packages = await unpackedPackages('container-runtime', [
-      'runc',
-      'containerd',
-      'containernetworking-plugins',
-      'etcd-server',
-    ])
+  fetch: fetchPrograms,
+
+  async start(cluster, version) {
+    const { packages, programs } = await fetchPrograms(version)
     await mkdir(join(cluster.folder, 'bin'))
-    for (const name of PROGRAMS) {
-      const [from, to] = [join(await kubernetesProgram(name), name), join(cluster.folder, 'bin', name)]
+    for (const from of programs) {
+      const to = join(cluster.folder, 'bin', basename(from))
       await link(from, to).catch(() => copyFile(from, to))
     }
     await withProgress('Starting a private Kubernetes node', async () => {
@@ -55,6 +73,7 @@ export const privateNode: Provider = {
         NODE_IP,
         KAFKA_SERVICE_IP,
         SANDBOX_IMAGE,
+        FEATURE_GATES: featureGates(version),
       })
       await daemon(cluster).until('the API server', () => existsSync(join(cluster.folder, 'started')))
     })

@@ -21,8 +21,10 @@ export function clusterNamed(name: string = process.env.CLUSTER || 'default'): C
 export interface Provider {
   /** Why this machine cannot use it, if so. */
   obstacle(): Promise<string | undefined>
+  /** Downloads or builds what `start` needs for a version of Kubernetes. */
+  fetch(version: string): Promise<unknown>
   /** Resolves when the API server answers and the kubeconfig is written. */
-  start(cluster: Cluster): Promise<void>
+  start(cluster: Cluster, version: string): Promise<void>
   isRunning(cluster: Cluster): Promise<boolean>
   /** Also clears up after a start that failed half-way. */
   stop(cluster: Cluster): Promise<void>

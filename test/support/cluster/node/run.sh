@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The first process of the private node. Every mount, address and setting below belongs to its namespaces.
-# Usage: run.sh FOLDER, with PACKAGES, NODE_IP, KAFKA_SERVICE_IP and SANDBOX_IMAGE set by private-node.ts.
+# Usage: run.sh FOLDER, with PACKAGES, NODE_IP, KAFKA_SERVICE_IP, SANDBOX_IMAGE and FEATURE_GATES set.
 set -euo pipefail
 
 readonly POD_RANGE=10.244.0.0/24 SERVICE_RANGE=10.96.0.0/24 API_SERVICE_IP=10.96.0.1
@@ -84,7 +84,7 @@ create_network
 create_credentials >/dev/null
 sed -i "s|@SANDBOX_IMAGE@|$SANDBOX_IMAGE|" containerd.toml
 
-launch etcd --data-dir=/var/lib/etcd --listen-client-urls=http://127.0.0.1:2379 \
+launch etcd --data-dir=/var/lib/etcd --unsafe-no-fsync --listen-client-urls=http://127.0.0.1:2379 \
   --advertise-client-urls=http://127.0.0.1:2379
 launch containerd --config=containerd.toml
 # In place of cluster DNS: it knows two names, and asks nobody about the rest.
@@ -96,7 +96,7 @@ launch kube-apiserver --etcd-servers=http://127.0.0.1:2379 --advertise-address="
   --service-cluster-ip-range="$SERVICE_RANGE" --tls-cert-file=api.crt --tls-private-key-file=api.key \
   --token-auth-file=tokens.csv --authorization-mode=RBAC --kubelet-preferred-address-types=InternalIP \
   --service-account-key-file=service-accounts.key --service-account-signing-key-file=service-accounts.key \
-  --service-account-issuer=https://kubernetes.default.svc
+  --service-account-issuer=https://kubernetes.default.svc --feature-gates="$FEATURE_GATES"
 
 until kubectl get --raw /readyz >/dev/null 2>&1; do
   if (($(jobs -pr | wc -l) < 4)); then
@@ -108,12 +108,14 @@ done
 ctr --namespace=k8s.io images import sandbox.tar
 
 launch kube-controller-manager --kubeconfig=kubeconfig --leader-elect=false --secure-port=0 --root-ca-file=api.crt \
-  --service-account-private-key-file=service-accounts.key --flex-volume-plugin-dir=/var/lib/volume-plugins
+  --service-account-private-key-file=service-accounts.key --flex-volume-plugin-dir=/var/lib/volume-plugins \
+  --kube-api-qps=200 --kube-api-burst=200
 launch kube-scheduler --kubeconfig=kubeconfig --leader-elect=false --secure-port=0
 launch kubelet --kubeconfig=kubeconfig --config=kubelet.yaml --node-ip="$NODE_IP" --cluster-dns="$NODE_IP"
 # The zeros keep kube-proxy from tuning connection tracking, part of which is host-wide.
 launch kube-proxy --kubeconfig=kubeconfig --proxy-mode=nftables --cluster-cidr="$POD_RANGE" --oom-score-adj=0 \
-  --conntrack-max-per-core=0 --conntrack-tcp-timeout-established=0 --conntrack-tcp-timeout-close-wait=0
+  --conntrack-max-per-core=0 --conntrack-tcp-timeout-established=0 --conntrack-tcp-timeout-close-wait=0 \
+  --feature-gates="$FEATURE_GATES"
 
 touch started
 wait
