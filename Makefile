@@ -14,8 +14,8 @@ QUIET := --disable-warning=TimeoutNegativeWarning
 PINNED_NODE := tools/node/node_modules/.installed
 PACKAGES := node_modules/.installed
 
-.PHONY: help demo demo-local picture test test-unit test-integration test-e2e lint format typecheck generate install build bundle \
-	image cluster-up cluster-down cluster-shell chaos bench bench-quick bench-docs
+.PHONY: help demo demo-local picture test test-long test-unit test-simulation test-integration test-operator test-e2e \
+	lint format typecheck generate install build bundle image cluster-up cluster-down cluster-shell chaos bench bench-quick bench-docs
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -29,17 +29,25 @@ demo-local: bundle ## Run the same job with `weir run` and a local Kafka
 picture: bundle ## Make the README's picture from a real run
 	@$(NODE) $(QUIET) tools/demo/picture.ts
 
-test: install ## Lint, check types, build, and run every test
-	@$(NODE) tools/test.ts lint typecheck build unit integration e2e
+test: install ## Lint, check types, build, and run every test but the long ones
+	@$(NODE) tools/test.ts fetch lint typecheck build unit simulation integration operator e2e
+
+test-long: bundle ## Run the long tests, and those on Kubernetes again on the oldest version that Weir supports
+	@$(NODE) tools/test.ts unit:long simulation:long integration:long operator:long e2e:long operator:oldest e2e:oldest
 
 test-unit: install ## Run the tests that need no service
 	@$(NODE) tools/test.ts unit
 
+test-simulation: install ## Run the executor on a model of Kafka and a virtual clock
+	@$(NODE) tools/test.ts simulation
+
 test-integration: bundle ## Run the tests against Kafka
 	@$(NODE) tools/test.ts integration
 
-test-e2e: bundle ## Run the tests against Kubernetes, in a cluster of their own
-	@$(NODE) test/support/prometheus.ts
+test-operator: bundle ## Run the operator against an API server with no node
+	@$(NODE) tools/test.ts operator
+
+test-e2e: bundle ## Run the tests with real pods, in a cluster of their own
 	@$(NODE) tools/test.ts e2e
 
 lint: install ## Check the code with ESLint and Prettier
@@ -73,7 +81,7 @@ cluster-shell: install ## Open a shell that reaches the cluster, or run CMD='...
 	@MAKEFLAGS= $(NODE) tools/cluster.ts shell "$$WEIR_SHELL_COMMAND"
 
 chaos: bundle ## Run 77 faults against each of three kinds of job; CHAOS_FAULTS and CHAOS_SEED change the schedule
-	@CHAOS_FAULTS=$${CHAOS_FAULTS:-77} $(NODE) node_modules/.bin/vitest run --project integration three-brokers -t holds
+	@WEIR_TEST_LONG=1 CHAOS_FAULTS=$${CHAOS_FAULTS:-77} $(NODE) node_modules/.bin/vitest run --project integration chaos
 
 bench: bundle ## Measure Weir beside its peers, in about an hour; ARGS=--help lists the options
 	@$(NODE) $(QUIET) bench/main.ts $(ARGS)

@@ -4,11 +4,16 @@ import { defineConfig } from 'vitest/config'
 const MINUTE = 60_000
 
 /** Slow scenarios are in files named `*.long.test.ts`. `make test-long` runs those, and `make test` all the others. */
-function testsIn(folder: string): { include: string[]; exclude: string[] } {
-  const long = `${folder}/**/*.long.test.ts`
-  if (process.env.WEIR_TEST_LONG === '1') return { include: [long], exclude: [] }
-  return { include: [`${folder}/**/*.test.ts`], exclude: [long] }
+function testsIn(folder: string, except: string[] = []): { include: string[]; exclude: string[] } {
+  const long = join(folder, '**/*.long.test.ts')
+  if (process.env.WEIR_TEST_LONG === '1') return { include: [long], exclude: except }
+  return { include: [join(folder, '**/*.test.ts')], exclude: [long, ...except] }
 }
+
+const NOT_UNIT = ['**/node_modules', 'dist', 'test/simulation', 'test/integration', 'test/operator', 'test/e2e']
+
+/** Tests on Kubernetes mostly wait, so more of them run at once than there are cores. */
+const ON_KUBERNETES = { testTimeout: 5 * MINUTE, hookTimeout: 5 * MINUTE, maxWorkers: 5, maxConcurrency: 8 }
 
 export default defineConfig({
   resolve: {
@@ -23,13 +28,11 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: {
-          name: 'unit',
-          include: ['**/*.test.ts'],
-          exclude: ['**/node_modules', 'dist', 'test/integration', 'test/e2e'],
-          testTimeout: MINUTE / 2,
-          maxWorkers: '100%',
-        },
+        test: { name: 'unit', ...testsIn('.', NOT_UNIT), testTimeout: MINUTE / 2, maxWorkers: '100%' },
+      },
+      {
+        extends: true,
+        test: { name: 'simulation', ...testsIn('test/simulation'), testTimeout: 10 * MINUTE, maxWorkers: '100%' },
       },
       {
         extends: true,
@@ -46,12 +49,33 @@ export default defineConfig({
       {
         extends: true,
         test: {
-          name: 'e2e',
-          ...testsIn('test/e2e'),
-          testTimeout: 5 * MINUTE,
-          hookTimeout: 5 * MINUTE,
-          fileParallelism: false,
+          name: 'operator',
+          ...testsIn('test/operator'),
+          ...ON_KUBERNETES,
+          globalSetup: 'test/operator/support/setup.ts',
+          setupFiles: 'test/operator/support/environment.ts',
           sequence: { groupOrder: 2 },
+        },
+      },
+      {
+        extends: true,
+        test: {
+          name: 'e2e',
+          ...testsIn('test/e2e', ['test/e2e/exclusive']),
+          ...ON_KUBERNETES,
+          globalSetup: 'test/e2e/support/install.ts',
+          sequence: { groupOrder: 3 },
+        },
+      },
+      // These replace or remove the operator that the others share, so they run last, one file at a time.
+      {
+        extends: true,
+        test: {
+          name: 'e2e-exclusive',
+          ...testsIn('test/e2e/exclusive'),
+          ...ON_KUBERNETES,
+          maxWorkers: 1,
+          sequence: { groupOrder: 4 },
         },
       },
     ],

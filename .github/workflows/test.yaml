@@ -10,7 +10,8 @@ permissions:
   contents: read
 
 jobs:
-  # The runner has a Docker engine, so the end-to-end tests run on kind.
+  # The runner has a Docker engine, so the end-to-end tests run on kind. It has no micromamba, so the first run
+  # builds the API server and its controllers from source.
   test:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
@@ -27,8 +28,8 @@ jobs:
       - uses: actions/cache@v4
         with:
           path: ~/.cache/weir
-          key: tools-${{ hashFiles('tools/*/go.mod', 'tools/*/pom.xml') }}
-      - run: sudo apt-get update && sudo apt-get install --yes kcat prometheus
+          key: tools-${{ hashFiles('tools/*/go.mod', 'tools/*/pom.xml', 'test/support/cluster/versions.ts') }}
+      - run: sudo apt-get update && sudo apt-get install --yes etcd-server kcat prometheus redis-server
       - run: make test
 
   dockerfile:

@@ -1,14 +1,10 @@
-import { beforeAll, describe, expect, test } from 'vitest'
-import { JOBS } from '../../operator/kube/objects.ts'
-import { eventually, get, installChart, type Json } from './support/cluster.ts'
+import { describe, expect, test } from 'vitest'
+import { because, including, tagging } from '../support/kubernetes/jobs.ts'
+import { TcpRelay } from '../support/kubernetes/tcp-relay.ts'
+import { BROKERS, createTopics, read, topicHolds, write } from '../support/kubernetes/topics.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
-import { tagging } from './support/jobs.ts'
-import { TcpRelay } from './support/tcp-relay.ts'
-import { BROKERS, createTopics, read, topicHolds, write } from './support/topics.ts'
 
 const jobNamed = jobsInNewNamespace('bad-input')
-
-beforeAll(() => installChart())
 
 describe.concurrent('a broken job says why, loses nothing, and recovers unaided:', () => {
   test('code that does not parse, then throws on load, then is suspended, then corrected', async (context) => {
@@ -16,19 +12,15 @@ describe.concurrent('a broken job says why, loses nothing, and recovers unaided:
     await createTopics([job.input, job.output])
     await write(job.input, ['a'])
     await job.create({ code: { inline: 'const a = 1\n\nconst b = = 2\n' } })
-    expect(await job.reaches('CodeInvalid')).toMatchObject({
-      status: 'False',
-      message: expect.stringMatching(/code\.inline:3/),
-    })
-    await expect(job.kubectl('wait', '--for=condition=Ready', 'sj/code', '--timeout=1s')).rejects.toThrow('timed out')
+    expect((await job.reaches('CodeInvalid', 'Ready', 'code.inline:3')).status).toBe('False')
+    await expect(job.kubectl('wait', '--for=condition=Ready', 'sj/code', '--timeout=0')).rejects.toThrow(
+      'condition not met',
+    )
 
     await job.edit({ code: { inline: "\nthrow new Error('no good')\n" } })
-    const { message } = await job.reaches('CodeInvalid')
-    expect(message).toContain('no good')
+    const { message } = await job.reaches('CodeInvalid', 'Ready', 'no good')
     expect(message).toMatch(/code\.inline:2/)
-    await eventually(async () =>
-      expect(await job.events()).toContainEqual(expect.objectContaining({ type: 'Warning', message })),
-    )
+    await job.shows({ events: including({ type: 'Warning', message }) })
 
     await job.edit({ suspend: true })
     await job.reaches('Suspended')
@@ -41,7 +33,7 @@ describe.concurrent('a broken job says why, loses nothing, and recovers unaided:
     const job = jobNamed(context, 'topic')
     await createTopics([job.output])
     await job.create()
-    expect((await job.reaches('TopicMissing')).message).toContain(job.input)
+    await job.reaches('TopicMissing', 'Ready', job.input)
     await job.reaches('TopicMissing', 'LagKnown')
     const pods = await job.podNames()
     await createTopics([job.input])
@@ -53,8 +45,7 @@ describe.concurrent('a broken job says why, loses nothing, and recovers unaided:
     await job.reaches('ConfigMapMissing')
     expect(await job.podNames()).toEqual(pods)
     await job.edit({ suspend: true })
-    await job.reaches('Suspended')
-    await eventually(async () => expect(await job.allPods()).toEqual([]))
+    await job.shows({ conditions: { Ready: because('Suspended') }, allPods: [] })
   })
 
   test('brokers that do not answer', async (context) => {
@@ -63,7 +54,7 @@ describe.concurrent('a broken job says why, loses nothing, and recovers unaided:
     await createTopics([job.input, job.output])
     await write(job.input, ['a'])
     await job.create({ kafka: { brokers: [address], requestTimeout: '2s' } })
-    expect((await job.reaches('BrokersUnreachable')).message).toContain(address)
+    await job.reaches('BrokersUnreachable', 'Ready', address)
     await job.edit({ kafka: { brokers: BROKERS, requestTimeout: '30s' } })
     await job.reaches('Running')
     await topicHolds(job.output, ['a'])
@@ -81,34 +72,16 @@ describe.concurrent('a broken job says why, loses nothing, and recovers unaided:
     for (const part of [job.input, /partition 1/, /offset 2/, 'Cannot convert three']) expect(message).toMatch(part)
     await write(job.input, ['9'])
     await topicHolds(job.output, ['1', '2', '9'])
-    await job.lagBecomes(2)
-    await eventually(async () => expect((await job.status()).readyReplicas).toBe(1))
+    await job.shows({ lag: 2, status: { readyReplicas: 1 } })
 
     await job.edit({ code: { inline: tagging('') } })
-    await job.reaches('Running')
-    await job.lagBecomes(0)
+    await job.shows({ conditions: { Ready: because('Running') }, lag: 0 })
     expect(await read(job.output)).toEqual(['1', '2', '9', 'three', '4'])
   })
 
   test('a pod that names a Secret which does not exist', async (context) => {
     const job = jobNamed(context, 'environment')
     await job.create({ pod: { envFrom: [{ secretRef: { name: 'absent' } }] } })
-    expect((await job.reaches('ContainerFailed')).message).toContain('secret "absent" not found')
-  })
-
-  test('a group that an earlier job uses', async (context) => {
-    // The earlier job's name sorts last, and both may be made within one second.
-    const [earlier, later] = [jobNamed(context, 'rival-z'), jobNamed(context, 'rival-a')]
-    const kafka = { group: earlier.group }
-    await earlier.create({ replicas: 0, kafka })
-    await later.create({ replicas: 0, kafka })
-    expect((await later.reaches('GroupTaken', 'Stalled')).message).toContain(
-      `Job rival-z already uses group ${kafka.group}`,
-    )
-    await earlier.reaches('ScaledToZero')
-    expect(await later.deployment()).toBeUndefined()
-    await earlier.delete()
-    await later.reaches('ScaledToZero')
-    expect((await get(JOBS, later)).status.conditions.map(({ type }: Json) => type)).not.toContain('Stalled')
+    await job.reaches('ContainerFailed', 'Ready', 'secret "absent" not found')
   })
 })

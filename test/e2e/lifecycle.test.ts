@@ -1,19 +1,13 @@
-import { globSync, readFileSync } from 'node:fs'
-import { join } from 'node:path'
-import { beforeAll, describe, expect, test } from 'vitest'
-import { parse } from 'yaml'
-import { BUDGETS, CONFIG_MAPS, DEPLOYMENTS, PODS } from '../../operator/kube/objects.ts'
+import { describe, expect, test } from 'vitest'
+import { CONFIG_MAPS, PODS } from '../../operator/kube/objects.ts'
 import { recordsWritten, withAdmin } from '../support/admin.ts'
-import { loadImageWithFiles } from '../support/cluster/image.ts'
-import { ROOT } from '../support/commands.ts'
-import { api, apply, eventually, get, installChart, list, logOf, remove, unique, type Json } from './support/cluster.ts'
+import { api, apply, eventually, get, list, unique, type Json } from '../support/kubernetes/api.ts'
+import { because, configMap, including, tagging, TestJob } from '../support/kubernetes/jobs.ts'
+import { BROKERS, createTopics, read, steadyLoad, topicHolds, write } from '../support/kubernetes/topics.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
-import { configMap, tagging, TestJob } from './support/jobs.ts'
-import { BROKERS, createTopics, read, steadyLoad, topicHolds, write } from './support/topics.ts'
+import { logOf } from './support/pods.ts'
 
 const jobNamed = jobsInNewNamespace('lifecycle')
-
-beforeAll(() => installChart())
 
 describe.concurrent('a job', () => {
   test('delivers each record once and in order through scaling, an edit, and a suspension', async (context) => {
@@ -58,23 +52,21 @@ describe.concurrent('a job', () => {
       expect(numbers).toEqual(Array.from({ length: rounds }, (_, index) => index))
     }
     expect(new Set(records.map(([, , tag]) => tag))).toEqual(new Set(['old', 'new']))
-    await eventually(async () => expect(await job.configMaps()).toHaveLength(1))
+    await job.shows({ configMaps: [{}] })
   })
 
   test('runs under a short broker name, shows its state, and obeys an autoscaler', async (context) => {
     // Only the default namespace has a Service named kafka. The operator's has none.
-    const job = new TestJob('default', unique('plain'))
-    context.onTestFinished(async () => void (await job.delete()))
+    const job = new TestJob('default', unique('plain')).deletedAfter(context)
     await createTopics([job.input, job.output])
     await write(job.input, ['a', 'b'])
     await job.apply({ kafka: { brokers: ['kafka:9092'] } })
     await job.kubectlWait()
     await topicHolds(job.output, ['a', 'b'])
-    await job.lagBecomes(0)
+    await job.shows({ lag: 0, status: { replicas: 1, readyReplicas: 1 }, events: including({ reason: 'Running' }) })
     expect(await job.kubectl('get', 'sj', job.name)).toMatch(
       /^NAME +READY +REPLICAS +LAG +AGE +MESSAGE\n\S+ +True +1 +0 +\w+ +1 of 1 executors running/,
     )
-    await eventually(async () => expect((await job.events()).map(({ reason }) => reason)).toContain('Running'))
 
     const path = `/apis/weir.dev/v1/namespaces/default/streamingjobs/${job.name}/scale`
     const { status } = await api.send<Json>({ method: 'GET', path })
@@ -93,9 +85,9 @@ describe.concurrent('a job', () => {
     const setCode = (code: string) => apply(configMap(job, 'code', { 'job.ts': code }))
     await createTopics([job.input, job.output])
     await job.create({ code: { configMap: { name: 'code', key: 'job.ts' } } })
-    expect((await job.reaches('ConfigMapMissing')).message).toContain('ConfigMap code does not exist')
+    await job.reaches('ConfigMapMissing', 'Ready', 'ConfigMap code does not exist')
     await apply(configMap(job, 'code', { other: '' }))
-    await eventually(async () => expect((await job.reaches('ConfigMapMissing')).message).toContain('no key job.ts'))
+    await job.reaches('ConfigMapMissing', 'Ready', 'no key job.ts')
 
     await setCode(tagging('1'))
     await job.reaches('Running')
@@ -110,69 +102,13 @@ describe.concurrent('a job', () => {
     expect(await get(CONFIG_MAPS, { ...job, name: pod.spec.volumes[0].configMap.name })).toBeDefined()
 
     await setCode(tagging('2'))
-    await job.reaches('Running')
+    await job.shows({
+      conditions: { Ready: because('Running') },
+      status: { codeVersion: expect.not.stringContaining(codeVersion) },
+    })
     await write(job.input, ['b'])
     await topicHolds(job.output, ['a1', 'b2'])
-    expect((await job.read()).status.codeVersion).not.toBe(codeVersion)
-    await eventually(async () => expect(await job.configMaps()).toHaveLength(1))
-  })
-
-  test('runs code from an image, with packages and pod settings of its own', async (context) => {
-    const job = jobNamed(context, 'from-image')
-    const name = `weir.local/${unique('job')}:1`
-    await createTopics([job.input, job.output])
-    await loadImageWithFiles(name, {
-      '/app/node_modules/shout/package.json': '{ "name": "shout", "type": "module", "exports": "./index.js" }',
-      '/app/node_modules/shout/index.js': 'export const shout = (text) => text.toUpperCase()',
-      '/app/job.ts': `import { defineJob } from 'weir'
-        import { shout } from 'shout'
-        export default defineJob((stream, job) =>
-          stream.text().map((text: string) => shout(text) + job.params.mark + process.env.SUFFIX))`,
-    })
-    await job.create({
-      code: { image: { name, module: '/app/job.ts' }, params: { mark: '!' } },
-      pod: { env: [{ name: 'SUFFIX', value: '?' }] },
-    })
-    await job.reaches('Running')
-    await write(job.input, ['hello'])
-    await topicHolds(job.output, ['HELLO!?'])
-  })
-
-  test('runs the example that has an npm dependency, from an image laid out as its Dockerfile says', async (context) => {
-    const job = jobNamed(context, 'example')
-    const textOf = (path: string) => readFileSync(join(ROOT, path), 'utf8')
-    const { code, errors } = parse(textOf('examples/own-packages/job.yaml')).spec
-    const zod = globSync('node_modules/zod/**/{*.js,package.json}', { cwd: ROOT })
-    await loadImageWithFiles(code.image.name, {
-      '/app/job.ts': textOf('examples/own-packages/job.ts'),
-      '/app/package.json': textOf('examples/own-packages/package.json'),
-      ...Object.fromEntries(zod.map((path) => [`/app/${path}`, textOf(path)])),
-    })
-    await createTopics([job.input, job.output])
-    const invalid = '{"id":1,"qty":0,"price":3}'
-    await write(job.input, [invalid, '{"id":2,"qty":2,"price":3}'])
-    await job.create({ code, errors })
-    await topicHolds(job.output, ['{"id":2,"total":6}'])
-    await topicHolds(`${job.group}.errors`, [invalid])
-  })
-
-  test('works through a backlog at full speed in 256Mi', async (context) => {
-    const job = jobNamed(context, 'small')
-    const [partitions, each] = [3, 300_000]
-    await createTopics([job.input, job.output], partitions)
-    const order = JSON.stringify({ id: 1, qty: 2, price: 3, note: 'x'.repeat(80) })
-    for (let partition = 0; partition < partitions; partition++)
-      await write(job.input, Array(each).fill(order), { partition })
-    const inline = `import { defineJob } from 'weir'
-      export default defineJob((stream) => stream.json().map(({ id, qty, price }) => ({ id, total: qty * price })))`
-    await job.create({
-      code: { inline },
-      pod: { resources: { requests: { cpu: '20m' }, limits: { memory: '256Mi' } } },
-    })
-    await job.reaches('Running')
-    await job.lagBecomes(0)
-    expect(await withAdmin(BROKERS, (admin) => recordsWritten(admin, job.output))).toBe(partitions * each)
-    expect(await job.pods()).toMatchObject([{ status: { containerStatuses: [{ restartCount: 0 }] } }])
+    await job.shows({ configMaps: [{}] })
   })
 
   test('replays once for a reset id, and takes up a new log level without a reset', async (context) => {
@@ -182,8 +118,7 @@ describe.concurrent('a job', () => {
     const inline = `import { defineJob } from 'weir'
       export default defineJob((stream, job) => (job.log.debug('in detail'), stream.text()))`
     await job.create({ code: { inline } })
-    await job.reaches('Running')
-    await job.lagBecomes(0)
+    await job.shows({ conditions: { Ready: because('Running') }, lag: 0 })
     expect(await logOf((await job.pods())[0])).not.toContain('in detail')
 
     await job.edit({ offsets: { reset: { id: 'again', at: 'Earliest' } } })
@@ -193,50 +128,12 @@ describe.concurrent('a job', () => {
     expect(await logOf((await job.pods())[0])).toContain('in detail')
     await write(job.input, ['b'])
     await topicHolds(job.output, ['a', 'a', 'b'])
-    expect((await job.status()).lastReset).toMatchObject({ reason: 'Requested', id: 'again', checkpoint: 2 })
+    await job.shows({
+      status: { lastReset: { reason: 'Requested', id: 'again', checkpoint: 2 } },
+      metrics: { weir_job_resets_total: 1, weir_job_replicas: 1, weir_job_ready: 1 },
+    })
     expect(await job.eventsOf('Reset')).toHaveLength(1)
-    expect(await job.metrics()).toMatchObject({ weir_job_resets_total: 1, weir_job_replicas: 1, weir_job_ready: 1 })
     await job.delete()
     await eventually(async () => expect(await job.metrics()).toEqual({}))
-  })
-
-  test('gets back a child that is deleted or edited by hand, and takes its children with it', async (context) => {
-    const job = jobNamed(context, 'drift')
-    await job.create({ suspend: true })
-    await job.reaches('Suspended')
-    const original = (await job.deployment()).spec
-    const [files] = await job.configMaps()
-
-    for (const [resource, object] of [
-      [DEPLOYMENTS, job],
-      [BUDGETS, job],
-      [CONFIG_MAPS, files.metadata],
-    ]) {
-      const { uid } = (await get(resource, object)).metadata
-      await remove(resource, object)
-      await eventually(async () => expect((await get(resource, object)).metadata.uid).not.toBe(uid))
-    }
-    for (const edit of [
-      'set image deployment/drift executor=weir.local/other:1',
-      'set env deployment/drift ADDED=1',
-      'set serviceaccount deployment/drift other',
-      'scale deployment/drift --replicas=1',
-      'label deployment/drift weir.dev/job-',
-    ]) {
-      await job.kubectl(...edit.split(' '))
-      await eventually(async () => {
-        const { metadata, spec } = await job.deployment()
-        expect([spec, metadata.labels['weir.dev/job']], edit).toEqual([original, 'drift'])
-      })
-    }
-
-    await job.delete()
-    await eventually(async () => {
-      expect([await job.deployment(), await get(BUDGETS, job), await job.configMaps()]).toEqual([
-        undefined,
-        undefined,
-        [],
-      ])
-    })
   })
 })

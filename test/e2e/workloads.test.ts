@@ -1,18 +1,18 @@
-import { beforeAll, describe, expect, test } from 'vitest'
-import { CRON_JOBS, pathOf, PODS } from '../../operator/kube/objects.ts'
-import { api, apply, eventually, get, installChart, patch, type Json } from './support/cluster.ts'
+import { describe, expect, test } from 'vitest'
+import { pathOf } from '../../operator/kube/objects.ts'
+import { recordsWritten, withAdmin } from '../support/admin.ts'
+import { minorOf } from '../support/cluster/versions.ts'
+import { api, apply, eventually, patch, type Json } from '../support/kubernetes/api.ts'
+import { because, configMap, including, tagging } from '../support/kubernetes/jobs.ts'
+import { BROKERS, createTopics, createTopicWith, read, send, topicHolds, write } from '../support/kubernetes/topics.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
-import { configMap, tagging } from './support/jobs.ts'
-import { createTopics, read, topicHolds, write } from './support/topics.ts'
+import { restarted, touch } from './support/pods.ts'
 
 const jobNamed = jobsInNewNamespace('workloads')
 const NODES = { apiVersion: 'v1', plural: 'nodes' }
 
-beforeAll(() => installChart())
-
 const numbers = (from: number, count: number) => Array.from({ length: count }, (_, index) => String(from + index))
 const sorted = (values: string[]) => values.toSorted((a, b) => Number(a) - Number(b))
-const phasesOf = (pods: Json[]) => pods.map(({ status }) => status.phase)
 
 /** Code that waits over each record, and takes no CPU for it. */
 const slow = (ms: number) => `import { defineJob } from 'weir'
@@ -20,45 +20,33 @@ const slow = (ms: number) => `import { defineJob } from 'weir'
   export default defineJob((stream) => stream.text().map((text) => (Atomics.wait(nothing, 0, 0, ${ms}), text)))`
 
 describe.concurrent('a job', () => {
-  test('with a schedule runs at its time, and the next run goes on from there', async (context) => {
-    const job = jobNamed(context, 'scheduled')
-    await createTopics([job.input, job.output])
-    await write(job.input, ['a', 'b'])
-    await job.create({ run: 'AvailableNow', schedule: '0 0 29 2 *', timeZone: 'Asia/Tokyo' })
-    expect(await job.reaches('Scheduled')).toMatchObject({ status: 'True' })
-    expect((await get(CRON_JOBS, job)).spec).toMatchObject({ concurrencyPolicy: 'Forbid', timeZone: 'Asia/Tokyo' })
-    await job.kubectl('create', 'job', 'by-hand', `--from=cronjob/${job.name}`)
-    await job.reaches('Completed', 'Complete')
-    expect((await job.status()).lastRun).toMatchObject({ name: 'by-hand', recordsIn: 2 })
-
-    await write(job.input, ['c'])
-    await job.edit({ schedule: '* * * * *' })
-    const scheduledRun = { name: expect.stringMatching(/^scheduled-\d+$/), result: 'Succeeded', recordsIn: 1 }
-    await eventually(async () => expect((await job.status()).lastRun).toMatchObject(scheduledRun))
-    await job.edit({ suspend: true })
-    await job.reaches('Suspended')
-    expect((await get(CRON_JOBS, job)).spec.suspend).toBe(true)
-    expect(await read(job.output)).toEqual(['a', 'b', 'c'])
-  })
-
   test('that autoscales goes from none to several executors and back, and delivers each record once', async (context) => {
     const job = jobNamed(context, 'elastic')
     await createTopics([job.input, job.output], 3)
     const spec = { autoscale: { min: 0, max: 5, catchUp: '5s', idleAfter: '3s' }, code: { inline: slow(15) } }
-    const sleeps = () =>
-      eventually(async () => {
-        expect(await job.status()).toMatchObject({ autoscale: { replicas: 0, reason: 'Idle' }, lag: 0 })
-        expect(await job.allPods()).toEqual([])
-      })
+    const sleeps = () => job.shows({ status: { autoscale: { replicas: 0, reason: 'Idle' } }, lag: 0, allPods: [] })
     await job.apply(spec)
     await sleeps()
     expect(await read(`${job.group}.weir-checkpoint`)).not.toEqual([])
     await job.reaches('ScaledToZero')
 
-    await Promise.all([0, 1, 2].map((partition) => write(job.input, numbers(partition * 600, 600), { partition })))
-    await eventually(async () => expect((await job.status()).readyReplicas).toBe(3))
+    // The backlog is kept up for however long the executors take to start.
+    let total = 0
+    await eventually(
+      async () => {
+        while (total - (await withAdmin(BROKERS, (admin) => recordsWritten(admin, job.output))) < 1200) {
+          await Promise.all(
+            [0, 1, 2].map((partition) => write(job.input, numbers(total + partition * 100, 100), { partition })),
+          )
+          total += 300
+        }
+        expect((await job.status()).readyReplicas).toBe(3)
+      },
+      120,
+      1000,
+    )
     await sleeps()
-    expect(sorted(await read(job.output))).toEqual(numbers(0, 1800))
+    expect(sorted(await read(job.output))).toEqual(numbers(0, total))
     const steps = (await job.eventsOf('Scaled')).map(({ message }) => Number(/to (\d+)/.exec(message)![1]))
     expect(Math.max(...steps)).toBe(3)
     expect(await job.apply(spec)).toContain('unchanged')
@@ -83,7 +71,7 @@ describe.concurrent('a job', () => {
         code: running("keyBy((text) => text).window({ size: '1s' }).reduce((a) => a)"),
       }),
     ])
-    expect((await job.reaches('RecordFailed')).message).toContain('.weir-shuffle-1')
+    await job.reaches('RecordFailed', 'Ready', '.weir-shuffle-1')
     await eventually(async () => {
       const { lag, autoscale } = await job.status()
       expect([lag > 0, autoscale, await job.metrics()]).toMatchObject([
@@ -92,7 +80,7 @@ describe.concurrent('a job', () => {
         { weir_job_lag_seconds: 0 },
       ])
     })
-    await windowed.reaches('ScaledToZero')
+    await windowed.shows({ conditions: { Ready: because('ScaledToZero') }, events: including({ reason: 'Scaled' }) })
     expect(await windowed.eventsOf('Scaled')).toHaveLength(1)
   })
 
@@ -106,18 +94,18 @@ describe.concurrent('a job', () => {
     await job.kubectl('wait', '--for=condition=Complete', `sj/${job.name}`, '--timeout=2m')
 
     const [run] = await job.runs()
-    const { lastRun, lastSuccessTime } = await job.status()
-    expect(lastRun).toMatchObject({ name: run.metadata.name, result: 'Succeeded', recordsIn: 200, recordsOut: 200 })
-    expect(lastSuccessTime).toBe(lastRun.endTime)
-    expect((await job.reaches('Completed')).message).toMatch(/read 200 records and wrote 200 in \d+s/)
-    expect(phasesOf(await job.pods())).toEqual(['Succeeded', 'Succeeded'])
+    const { status } = await job.shows({
+      conditions: { Ready: because('Completed', /read 200 records and wrote 200 in \d+s/) },
+      status: { lastRun: { name: run.metadata.name, result: 'Succeeded', recordsIn: 200, recordsOut: 200 } },
+      pods: Array(2).fill({ status: { phase: 'Succeeded' } }),
+    })
+    expect(status.lastSuccessTime).toBe(status.lastRun.endTime)
     expect(sorted(await read(job.output))).toEqual(numbers(0, 200))
     await job.lagBecomes(2)
 
     await job.edit({ run: 'Continuous', replicas: 1 })
-    await job.reaches('Running')
-    await job.lagBecomes(0)
-    expect([await job.runs(), sorted(await read(job.output))]).toEqual([[], numbers(0, 202)])
+    await job.shows({ conditions: { Ready: because('Running') }, lag: 0, runs: [] })
+    expect(sorted(await read(job.output))).toEqual(numbers(0, 202))
   })
 
   test('that is bounded shows why a run failed, and runs again when it is corrected', async (context) => {
@@ -126,12 +114,9 @@ describe.concurrent('a job', () => {
     await write(job.input, ['1', 'two'])
     await job.create({ run: 'AvailableNow', code: { inline: 'const b = = 2\n' } })
     const failsWith = (reason: string, cause: RegExp) =>
-      eventually(async () => {
-        expect(await job.reaches(reason, 'Complete')).toMatchObject({
-          status: 'False',
-          message: expect.stringMatching(cause),
-        })
-        expect((await job.status()).lastRun.result).toBe('Failed')
+      job.shows({
+        conditions: { Complete: { status: 'False', ...because(reason, cause) } },
+        status: { lastRun: { result: 'Failed' } },
       })
     await failsWith('CodeInvalid', /failed.*code\.inline:1/)
     await job.reaches('CodeInvalid', 'Stalled')
@@ -143,43 +128,7 @@ describe.concurrent('a job', () => {
     await job.edit({ code: { inline: tagging('!') } })
     await job.reaches('Completed', 'Complete')
     expect(await read(job.output)).toEqual(['1', 'two!'])
-    await eventually(async () => expect([(await job.runs()).length, (await job.configMaps()).length]).toEqual([1, 1]))
-  })
-
-  test('that is bounded can be suspended half way, and goes on to the same end', async (context) => {
-    const job = jobNamed(context, 'paused')
-    await createTopics([job.input, job.output])
-    await write(job.input, numbers(0, 50))
-    // Only the first executor is slow, since the others are not given the first record.
-    const inline = `import { defineJob } from 'weir'
-      const nothing = new Int32Array(new SharedArrayBuffer(4))
-      let delay = 0
-      export default defineJob((stream) => stream.text().map((text) => {
-        Atomics.wait(nothing, 0, 0, delay)
-        if (text === '0') delay = 1000
-        return text
-      }))`
-    await job.create({ run: 'AvailableNow', code: { inline } })
-    await eventually(async () => expect(await read(job.output)).not.toEqual([]))
-    await job.edit({ suspend: true })
-    await job.reaches('Suspended', 'Complete')
-    await write(job.input, ['late'])
-    await job.edit({ suspend: false })
-    await job.reaches('Completed', 'Complete')
-    expect(await read(job.output)).toEqual(numbers(0, 50))
-  })
-
-  test('with a schedule is rid of a run that gets nowhere, once it is corrected', async (context) => {
-    const job = jobNamed(context, 'stuck')
-    await job.create({ run: 'AvailableNow', schedule: '0 0 29 2 *', pod: { nodeSelector: { nowhere: 'true' } } })
-    await job.reaches('Scheduled')
-    await job.kubectl('create', 'job', 'stuck-run', `--from=cronjob/${job.name}`)
-    await job.reaches('Unschedulable', 'Complete')
-    await job.edit({ pod: { nodeSelector: null } })
-    await job.reaches('Scheduled')
-    await eventually(async () =>
-      expect([await job.runs(), (await get(CRON_JOBS, job)).spec.suspend]).toEqual([[], false]),
-    )
+    await job.shows({ runs: [{}], configMaps: [{}] })
   })
 
   test('names the missing ConfigMap of a lookup, and follows its edits without a restart', async (context) => {
@@ -193,7 +142,7 @@ describe.concurrent('a job', () => {
     await createTopics([job.input, job.output])
     await write(job.input, ['007'])
     await job.create({ code: { inline }, lookups: { names: { configMap: { name: 'names', key: 'names.json' } } } })
-    expect((await job.reaches('ConfigMapMissing')).message).toContain('lookups.names.configMap.name')
+    await job.reaches('ConfigMapMissing', 'Ready', 'lookups.names.configMap.name')
     await setTable('old')
     await topicHolds(job.output, ['old'])
     const [pod] = await job.pods()
@@ -201,17 +150,14 @@ describe.concurrent('a job', () => {
     await setTable('new')
     await eventually(
       async () => {
-        // The kubelet refreshes a mounted ConfigMap within a minute or two, or at once when the pod is touched.
-        await patch(PODS, pod.metadata, { metadata: { annotations: { touched: String(Date.now()) } } })
+        await touch(pod)
         await write(job.input, ['007'])
         expect(await read(job.output)).toContain('new')
       },
       120,
       2000,
     )
-    expect(await job.pods()).toMatchObject([
-      { metadata: { uid: pod.metadata.uid }, status: { containerStatuses: [{ restartCount: 0 }] } },
-    ])
+    expect(await job.pods()).toMatchObject([{ metadata: { uid: pod.metadata.uid }, ...restarted(0) }])
   })
 
   test('that has a placement gets valid affinity, and learns its node and zone', async (context) => {
@@ -228,12 +174,39 @@ describe.concurrent('a job', () => {
       code: { inline },
       source: { topics: [job.input], placement: { strategy: 'PreferFixed', nodes } },
     })
-    await topicHolds(job.output, [`${metadata.name},${status.addresses[0].address},zone-a`])
+    // Older releases do not copy a node's zone to its pods.
+    const zone = minorOf(status.nodeInfo.kubeletVersion) >= 34 ? 'zone-a' : ''
+    await topicHolds(job.output, [`${metadata.name},${status.addresses[0].address},${zone}`])
     const preferred = (affinity: Json) => affinity.preferredDuringSchedulingIgnoredDuringExecution
     expect(preferred((await job.pods())[0].spec.affinity.nodeAffinity)).toHaveLength(2)
 
     await job.edit({ source: { placement: { strategy: 'PreferBrokers', nodes: null } } })
     await job.reaches('Running')
     expect(preferred((await job.pods())[0].spec.affinity.podAffinity)).toHaveLength(1)
+  })
+
+  test('that runs but lags is warned of retention', async (context) => {
+    const job = jobNamed(context, 'lagging')
+    await createTopicWith(job.input, { 'retention.ms': 3_600_000 })
+    await createTopics([job.output])
+    // A record a minute, for the last 50 minutes. The job takes 10 of them and then waits.
+    const first = Date.now() - 50 * 60_000
+    const messages = Array.from({ length: 50 }, (_, index) => ({
+      value: `${index}`,
+      timestamp: `${first + index * 60_000}`,
+    }))
+    await send(job.input, messages)
+    const inline = `import { defineJob } from 'weir'
+      export default defineJob((stream) => stream.json().map((n) => { if (n === 10) throw new Error('no'); return n }))`
+    await job.create({ code: { inline } })
+    const deadline = first + 70 * 60_000
+    await job.shows({
+      lag: 40,
+      conditions: { RetentionAtRisk: because('RecordsAgingOut', 'Let the job catch up') },
+      status: {
+        retention: { recordsDeadline: expect.toSatisfy((time) => Math.abs(Date.parse(time) - deadline) < 5000) },
+      },
+      metrics: { weir_job_lag_seconds: expect.toSatisfy((seconds) => seconds >= 40 * 60) },
+    })
   })
 })

@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { onPath, script, succeeds, whenThisProcessEnds } from './commands.ts'
+import { onPath, succeeds, whenThisProcessEnds } from './commands.ts'
 import { canInstallPackages, unpackedPackages } from './debian.ts'
 import { freePort } from './free-ports.ts'
 import { pollUntil } from './progress.ts'
@@ -26,13 +26,17 @@ export interface Series {
 }
 
 export interface Prometheus extends AsyncDisposable {
-  query(expr: string): Promise<Series[]>
+  /** Evaluates at a time, in seconds since the epoch, or else now. */
+  query(expr: string, time?: number): Promise<Series[]>
 }
 
-/** Starts a Prometheus on loopback that scrapes these targets each second. Each is a `static_configs` entry. */
-export async function startPrometheus(targets: object[]): Promise<Prometheus> {
+/**
+ * Starts a Prometheus on loopback that scrapes these targets every two seconds. Each is a `static_configs` entry, and
+ * `settings` are further ones for the scrape.
+ */
+export async function startPrometheus(targets: object[], settings: object = {}): Promise<Prometheus> {
   const folder = await mkdtemp(join(tmpdir(), 'weir-prometheus-'))
-  const scrape = { job_name: 'weir', scrape_interval: '1s', static_configs: targets }
+  const scrape = { job_name: 'weir', scrape_interval: '2s', static_configs: targets, ...settings }
   await writeFile(join(folder, 'config.json'), JSON.stringify({ scrape_configs: [scrape] }))
   const address = `127.0.0.1:${await freePort()}`
   const flags = [
@@ -54,10 +58,10 @@ export async function startPrometheus(targets: object[]): Promise<Prometheus> {
     ),
   )
   return {
-    async query(query) {
+    async query(query, time) {
       const response = await fetch(`http://${address}/api/v1/query`, {
         method: 'POST',
-        body: new URLSearchParams({ query }),
+        body: new URLSearchParams({ query, ...(time !== undefined && { time: String(time) }) }),
       })
       if (!response.ok) throw new Error(`${query}: ${await response.text()}`)
       return ((await response.json()) as { data: { result: Series[] } }).data.result
@@ -69,6 +73,3 @@ export async function startPrometheus(targets: object[]): Promise<Prometheus> {
     },
   }
 }
-
-// A cluster's shell has no route out, so the Makefile fetches Prometheus beforehand.
-if (import.meta.main) await script(() => prometheusProgram('prometheus'))

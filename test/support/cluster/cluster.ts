@@ -49,10 +49,14 @@ async function chooseProvider(): Promise<[string, Provider]> {
 }
 
 /** Downloads or builds whatever a cluster needs and the cache lacks. It starts nothing. */
-export async function fetchClusterTools(version: string): Promise<void> {
-  const [, provider] = await chooseProvider()
+async function fetchTools(provider: Provider, version: string): Promise<void> {
   await requirePrograms('kcat')
   await Promise.all([kafkaClassPath(), pathWithClients(version).then(() => provider.fetch(version))])
+}
+
+export async function fetchClusterTools(version: string): Promise<void> {
+  const [, provider] = await chooseProvider()
+  await fetchTools(provider, version)
 }
 
 /** Starts a cluster and its Kafka unless they run, then builds and loads Weir's image. */
@@ -61,7 +65,7 @@ export async function clusterUp(cluster: Cluster, version: string = wantedKubern
   if (!(await isUp(cluster))) {
     const [name, provider] = await chooseProvider()
     await clusterDown(cluster)
-    await fetchClusterTools(version)
+    await fetchTools(provider, version)
     await mkdir(cluster.folder, { recursive: true, mode: 0o700 })
     await writeFile(join(cluster.folder, 'provider'), name)
     await writeFile(join(cluster.folder, 'version'), version)

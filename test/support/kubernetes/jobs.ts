@@ -1,19 +1,27 @@
-import { expect } from 'vitest'
-import { CONFIG_MAPS, DEPLOYMENTS, EVENTS, JOBS, PODS, RUNS } from '../../../operator/kube/objects.ts'
-import {
-  apply,
-  create,
-  eventually,
-  get,
-  kubectl,
-  list,
-  operatorPods,
-  pageOf,
-  patch,
-  remove,
-  type Json,
-} from './cluster.ts'
+import { expect, type TestContext } from 'vitest'
+import { CONFIG_MAPS, CRON_JOBS, DEPLOYMENTS, EVENTS, JOBS, PODS, RUNS } from '../../../operator/kube/objects.ts'
+import { apply, create, eventually, get, kubectl, list, patch, remove, type Json } from './api.ts'
 import { BROKERS } from './topics.ts'
+
+/** What `shows` fetches beside the job itself, each by the method of that name. */
+const PARTS = ['deployment', 'cronJobs', 'runs', 'pods', 'allPods', 'configMaps', 'events', 'metrics'] as const
+
+/** `conditions` has those for the spec as it now is, by their types. */
+export type JobState = Record<'status' | 'conditions' | 'lag' | (typeof PARTS)[number], Json>
+
+/** Matches a condition by its reason, and by a part or a pattern of its message. */
+export function because(reason: string, message?: string | RegExp) {
+  if (message === undefined) return { reason }
+  return {
+    reason,
+    message: typeof message === 'string' ? expect.stringContaining(message) : expect.stringMatching(message),
+  }
+}
+
+/** Matches a list in which some item has these fields. */
+export const including = (fields: object) => expect.arrayContaining([expect.objectContaining(fields)])
+
+const noMetrics = () => Promise.reject(new Error('This job was made without a way to the metrics of its operator.'))
 
 /** A job that copies `<namespace>.<name>.in` to `<namespace>.<name>.out`, unless its spec says otherwise. */
 export class TestJob {
@@ -22,8 +30,10 @@ export class TestJob {
   readonly input: string
   readonly output: string
   readonly group: string
+  readonly #operatorMetrics: () => Promise<string>
 
-  constructor(namespace: string, name: string) {
+  constructor(namespace: string, name: string, operatorMetrics: () => Promise<string> = noMetrics) {
+    this.#operatorMetrics = operatorMetrics
     this.namespace = namespace
     this.name = name
     this.input = `${namespace}.${name}.in`
@@ -60,6 +70,7 @@ export class TestJob {
   pods = async () => (await this.allPods()).filter(({ metadata }) => !metadata.deletionTimestamp)
   podNames = async () => (await this.pods()).map((pod) => pod.metadata.name)
   runs = () => list(RUNS, this.namespace, `weir.dev/job=${this.name}`)
+  cronJobs = () => list(CRON_JOBS, this.namespace, `weir.dev/job=${this.name}`)
   status = async () => (await this.read()).status
   configMaps = () => list(CONFIG_MAPS, this.namespace, `weir.dev/job=${this.name}`)
   events = async () =>
@@ -69,15 +80,38 @@ export class TestJob {
   eventsOf = async (reason: string) => (await this.events()).filter((event) => event.reason === reason)
   kubectl = (...args: string[]) => kubectl(`--namespace=${this.namespace}`, ...args)
 
-  /** Waits until a condition has a reason, for the spec as it now is, and returns the condition. */
-  reaches(reason: string, type = 'Ready') {
+  /**
+   * Waits until the job matches all of `expected` at once, and returns what it saw. Its status, its children, its
+   * events and its metrics change at different times, so to wait for one and then assert another fails by chance.
+   */
+  shows(expected: Partial<JobState>): Promise<JobState> {
     return eventually(async () => {
-      const { metadata, status } = await this.read()
-      const condition = status.conditions?.find((each: Json) => each.type === type)
-      const expected = { reason, observedGeneration: metadata.generation }
-      expect(condition, `${this.name}: ${JSON.stringify(status)}`).toMatchObject(expected)
-      return condition
+      const { metadata, status = {} } = await this.read()
+      const current = (status.conditions ?? []).filter((each: Json) => each.observedGeneration === metadata.generation)
+      const conditions = Object.fromEntries(current.map((each: Json) => [each.type, each]))
+      const state: Json = { status, conditions, lag: status.lag }
+      for (const part of PARTS) if (part in expected) state[part] = await this[part]()
+      expect(state, `${this.name}: ${JSON.stringify(status)}`).toMatchObject(expected)
+      return state
     })
+  }
+
+  /** Waits until a condition has a reason, and perhaps a message, and returns the condition. */
+  async reaches(reason: string, type = 'Ready', message?: string | RegExp) {
+    return (await this.shows({ conditions: { [type]: because(reason, message) } })).conditions[type]
+  }
+
+  lagBecomes = (lag: number | undefined) => this.shows({ lag })
+
+  /** Waits until the lag is unknown, for this reason. */
+  lagFails = (reason: string, message?: string) =>
+    this.shows({ lag: undefined, conditions: { LagKnown: { status: 'False', ...because(reason, message) } } })
+
+  deletedAfter({ onTestFinished }: TestContext) {
+    onTestFinished(async () => {
+      if (await this.read()) await this.delete()
+    })
+    return this
   }
 
   async kubectlWait() {
@@ -86,20 +120,13 @@ export class TestJob {
     })
   }
 
-  /** The job's series on the chart's operator, by their names and further labels. */
+  /** The job's series on its operator, by their names and further labels. */
   async metrics(): Promise<Record<string, number>> {
     const identity = `job_namespace="${this.namespace}",job_name="${this.name}"`
-    const lines = (await pageOf((await operatorPods())[0], 'metrics')).split('\n')
+    const lines = (await this.#operatorMetrics()).split('\n')
     const own = lines.filter((line) => line.includes(identity)).map((line) => line.split(' '))
     const shorten = (series: string) => series.replace(`{${identity}}`, '').replace(`${identity},`, '')
     return Object.fromEntries(own.map(([series, value]) => [shorten(series), Number(value)]))
-  }
-
-  lagBecomes(lag: number | undefined) {
-    return eventually(async () => {
-      const { status } = await this.read()
-      expect(status.lag, JSON.stringify(status)).toBe(lag)
-    })
   }
 }
 

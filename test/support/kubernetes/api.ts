@@ -1,12 +1,13 @@
 // Tests act through kubectl and helm, as users do. They look through one shared connection, which costs far less.
 import { randomBytes } from 'node:crypto'
-import { join } from 'node:path'
-import { expect, vi } from 'vitest'
+import { vi } from 'vitest'
 import { KubeClient } from '../../../operator/kube/client.ts'
 import { kubeconfigEndpoint } from '../../../operator/kube/endpoint.ts'
 import { pathOf, type Named, type Resource } from '../../../operator/kube/objects.ts'
-import { capture, ROOT } from '../../support/commands.ts'
+import { capture } from '../commands.ts'
+import { restrictedNamespace } from './chart.ts'
 
+// Without this, a run outside a test cluster would act on the user's own.
 if (!process.env.KAFKA_BROKERS) throw new Error('Run these tests with make test-e2e, or in make cluster-shell.')
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- tests reach into objects of every kind
@@ -14,7 +15,6 @@ export type Json = any
 
 export const api = new KubeClient(await kubeconfigEndpoint(), () => undefined)
 export const NAMESPACES = { apiVersion: 'v1', plural: 'namespaces' }
-export const OPERATOR_NAMESPACE = 'weir-system'
 
 export const unique = (prefix: string) => `${prefix}-${randomBytes(3).toString('hex')}`
 
@@ -41,34 +41,17 @@ export const remove = (resource: Resource, object: Partial<Named>) =>
 export const patch = (resource: Resource, object: Named, body: object) =>
   api.send<Json>({ method: 'PATCH', path: pathOf(resource, object), body, contentType: 'application/merge-patch+json' })
 
-/** A namespace that admits only pods which pass the restricted Pod Security level. */
+/** Makes a namespace with the restricted Pod Security level, and waits until it can take pods. */
 export async function createNamespace(name: string) {
-  const labels = { 'pod-security.kubernetes.io/enforce': 'restricted' }
-  await api.apply(pathOf(NAMESPACES, { name }), { apiVersion: 'v1', kind: 'Namespace', metadata: { name, labels } })
+  await api.apply(pathOf(NAMESPACES, { name }), restrictedNamespace(name))
   await eventually(() => api.send({ method: 'GET', path: `/api/v1/namespaces/${name}/serviceaccounts/default` }))
   return name
 }
 
-export async function installChart(values: Record<string, string> = {}) {
-  await createNamespace(OPERATOR_NAMESPACE)
-  const settings = Object.entries({ lagInterval: '2s', pollInterval: '1s', ...values })
-  const flags = settings.map(([name, value]) => `--set=${name}=${value}`)
-  await helm('upgrade', '--install', 'weir', join(ROOT, 'charts/weir'), `--namespace=${OPERATOR_NAMESPACE}`, ...flags)
-  await kubectl('rollout', 'status', 'deployment/weir-operator', `--namespace=${OPERATOR_NAMESPACE}`, '--timeout=2m')
+/** The security context that such a namespace demands. */
+export const RESTRICTED_CONTAINER = {
+  runAsNonRoot: true,
+  allowPrivilegeEscalation: false,
+  capabilities: { drop: ['ALL'] },
+  seccompProfile: { type: 'RuntimeDefault' },
 }
-
-export async function uninstallChart() {
-  await helm('uninstall', 'weir', `--namespace=${OPERATOR_NAMESPACE}`, '--ignore-not-found')
-  await eventually(async () => expect(await operatorPods()).toEqual([]))
-  // The operator loses its rights before it can release the Lease, which the next one would have to wait out.
-  await kubectl('delete', 'lease', 'weir-operator', `--namespace=${OPERATOR_NAMESPACE}`, '--ignore-not-found')
-}
-
-export const operatorPods = () =>
-  list({ apiVersion: 'v1', plural: 'pods' }, OPERATOR_NAMESPACE, 'app.kubernetes.io/name=weir-operator')
-
-/** Fetches a page of a pod through the API server. */
-export const pageOf = ({ metadata }: Json, page: string) =>
-  kubectl('get', '--raw', `/api/v1/namespaces/${metadata.namespace}/pods/${metadata.name}:8080/proxy/${page}`)
-
-export const logOf = ({ metadata }: Json) => kubectl('logs', metadata.name, `--namespace=${metadata.namespace}`)

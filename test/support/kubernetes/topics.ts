@@ -2,9 +2,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import kafkajs from 'kafkajs'
 import { expect } from 'vitest'
-import { ensureTopic, withAdmin } from '../../support/admin.ts'
-import { capture } from '../../support/commands.ts'
-import { eventually } from './cluster.ts'
+import { ensureTopic, withAdmin } from '../admin.ts'
+import { capture } from '../commands.ts'
+import { eventually } from './api.ts'
 
 export const BROKERS = (process.env.KAFKA_BROKERS ?? '').split(',')
 
@@ -33,7 +33,7 @@ export async function read(topic: string, { format = '%s', brokers = BROKERS } =
 }
 
 export const topicHolds = (topic: string, values: string[], brokers = BROKERS) =>
-  eventually(async () => expect(await read(topic, { brokers })).toEqual(values))
+  eventually(async () => expect(await read(topic, { brokers })).toEqual(values), 120, 500)
 
 export const producerOf = (options: kafkajs.ProducerConfig = {}) =>
   new kafkajs.Kafka({ brokers: BROKERS, logLevel: kafkajs.logLevel.NOTHING }).producer({

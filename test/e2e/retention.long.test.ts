@@ -1,9 +1,10 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { withAdmin } from '../support/admin.ts'
 import { startKafka, type Kafka } from '../support/kafka.ts'
-import { eventually, installChart } from './support/cluster.ts'
+import { eventually } from '../support/kubernetes/api.ts'
+import { because, including } from '../support/kubernetes/jobs.ts'
+import { createTopics, createTopicWith, read, steadyLoad, topicHolds, write } from '../support/kubernetes/topics.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
-import { createTopics, createTopicWith, read, send, steadyLoad, topicHolds, write } from './support/topics.ts'
 
 const jobNamed = jobsInNewNamespace('retention')
 const [RISK, LOST] = ['RetentionAtRisk', 'DataLost']
@@ -19,7 +20,7 @@ beforeAll(async () => {
     'offsets.retention.minutes': '1',
     'offsets.retention.check.interval.ms': '500',
   }
-  ;[hasty] = await Promise.all([startKafka({ host: process.env.KAFKA_HOST, properties }), installChart()])
+  hasty = await startKafka({ host: process.env.KAFKA_HOST, properties })
 })
 afterAll(() => hasty?.stop())
 
@@ -38,33 +39,32 @@ describe.concurrent('retention', () => {
 
     await write(job.input, ['a', 'b', 'c'], hasty)
     const [written] = (await read(job.input, { format: '%T', brokers: hasty.brokers })).map(Number)
-    const warning = await job.reaches('RecordsAgingOut', RISK)
-    const { recordsDeadline, ...retention } = (await job.status()).retention
+    const { status, conditions } = await job.shows({ conditions: { [RISK]: because('RecordsAgingOut') } })
+    const [warning, { recordsDeadline, ...retention }] = [conditions[RISK], status.retention]
     expect(Date.parse(recordsDeadline)).toBe(Math.floor((written + 24_000) / 1000) * 1000)
     expect(retention).toMatchObject({ cause: 'Age', topic: job.input, partition: 0 })
     expect(warning.message).toContain(`${job.input} partition 0 can be deleted from ${recordsDeadline}`)
     expect(Date.parse(warning.lastTransitionTime)).toBeGreaterThanOrEqual(written + 11_000)
 
-    const loss = await job.reaches('PositionOutsideLog', LOST)
-    expect(loss.message).toContain(`3 unread records of topic ${job.input} partition 0`)
-    expect(await job.eventsOf(RISK)).toContainEqual(
-      expect.objectContaining({ type: 'Warning', message: warning.message }),
-    )
+    await job.shows({
+      conditions: { [LOST]: because('PositionOutsideLog', `3 unread records of topic ${job.input} partition 0`) },
+      events: including({ reason: RISK, type: 'Warning', message: warning.message }),
+    })
 
     await job.edit({ suspend: false })
-    expect((await job.reaches('Halted', LOST)).message).toMatch(/^3 records of .* partition 0 .*onDataLoss to Skip/)
-    await job.reaches('DataLost', 'Stalled')
-    expect(await job.metrics()).toMatchObject({
-      weir_job_data_lost: 1,
-      weir_job_lost_records: 3,
-      weir_job_executor_restarts: 0,
+    await job.shows({
+      conditions: {
+        [LOST]: because('Halted', /^3 records of .* partition 0 .*onDataLoss to Skip/),
+        Stalled: because('DataLost'),
+      },
+      metrics: { weir_job_data_lost: 1, weir_job_lost_records: 3, weir_job_executor_restarts: 0 },
     })
 
     await job.edit({ retention: { onDataLoss: 'Skip' } })
-    expect((await job.reaches('Skipped', LOST)).message).toContain('goes on from the oldest record')
+    await job.reaches('Skipped', LOST, 'goes on from the oldest record')
     await write(job.input, ['d'], hasty)
     await topicHolds(job.output, ['d'], hasty.brokers)
-    expect((await job.status()).retention.lostRecords).toBe(3)
+    await job.shows({ status: { retention: { lostRecords: 3 } } })
   })
 
   test('warns before offsets expire, and the job resumes all the same', async (context) => {
@@ -74,9 +74,9 @@ describe.concurrent('retention', () => {
     await job.create({ kafka: { brokers: hasty.brokers } })
     await topicHolds(job.output, ['a'], hasty.brokers)
     await job.edit({ suspend: true })
-    const warning = await job.reaches('OffsetsExpiring', RISK)
-    const { offsetsDeadline } = (await job.status()).retention
-    expect(warning.message).toContain(offsetsDeadline)
+    const { status, conditions } = await job.shows({ conditions: { [RISK]: because('OffsetsExpiring') } })
+    const { offsetsDeadline } = status.retention
+    expect(conditions[RISK].message).toContain(offsetsDeadline)
     const gone = await job.reaches('OffsetsGone', RISK)
     expect(Date.parse(gone.lastTransitionTime)).toBeGreaterThanOrEqual(Date.parse(offsetsDeadline))
 
@@ -84,42 +84,6 @@ describe.concurrent('retention', () => {
     await job.edit({ suspend: false })
     await topicHolds(job.output, ['a', 'b'], hasty.brokers)
     await job.reaches('TimeLeft', RISK)
-  })
-
-  test('warns when unread records begin to fill retention.bytes', async (context) => {
-    const job = jobNamed(context, 'size')
-    const fill = (kilobytes: number) => write(job.input, Array(kilobytes).fill('x'.repeat(1000)))
-    await createTopicWith(job.input, { 'retention.ms': -1, 'retention.bytes': 1_000_000 })
-    await fill(300)
-    await job.create({ suspend: true })
-    await job.reaches('TimeLeft', RISK)
-    expect((await job.status()).retention).toMatchObject({ cause: 'Size' })
-    await fill(400)
-    expect((await job.reaches('LogFillingUp', RISK)).message).toContain('raise retention.bytes')
-    await job.lagBecomes(700)
-    const metrics = await job.metrics()
-    expect(metrics).toMatchObject({ weir_job_retention_at_risk: 1, weir_job_lag_records: 700 })
-    expect(metrics[REMAINING]).toBeLessThan(metrics.weir_job_lag_seconds)
-  })
-
-  test('warns a job that runs but lags', async (context) => {
-    const job = jobNamed(context, 'lagging')
-    await createTopicWith(job.input, { 'retention.ms': 3_600_000 })
-    await createTopics([job.output])
-    // A record a minute, for the last 50 minutes. The job takes 10 of them and then waits.
-    const first = Date.now() - 50 * 60_000
-    const messages = Array.from({ length: 50 }, (_, index) => ({
-      value: `${index}`,
-      timestamp: `${first + index * 60_000}`,
-    }))
-    await send(job.input, messages)
-    const inline = `import { defineJob } from 'weir'
-      export default defineJob((stream) => stream.json().map((n) => { if (n === 10) throw new Error('no'); return n }))`
-    await job.create({ code: { inline } })
-    await job.lagBecomes(40)
-    expect((await job.reaches('RecordsAgingOut', RISK)).message).toContain('Let the job catch up')
-    expect(Date.parse((await job.status()).retention.recordsDeadline)).toBeCloseTo(first + 70 * 60_000, -4)
-    expect((await job.metrics()).weir_job_lag_seconds).toBeGreaterThanOrEqual(40 * 60)
   })
 
   test('never warns a job that keeps up, though the whole retention is below warnBefore', async (context) => {

@@ -1,17 +1,15 @@
 import { statSync } from 'node:fs'
 import { join } from 'node:path'
-import { beforeAll, describe, expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { parseJob } from '../../api/job.ts'
-import { CRON_JOBS, JOBS, pathOf } from '../../operator/kube/objects.ts'
+import { JOBS, pathOf } from '../../operator/kube/objects.ts'
 import { ROOT } from '../support/commands.ts'
-import { api, apply, installChart, kubectl, list, unique, type Json } from './support/cluster.ts'
-import { jobsInNewNamespace } from './support/fixtures.ts'
-import { TestJob } from './support/jobs.ts'
+import { api, apply, kubectl, unique, type Json } from '../support/kubernetes/api.ts'
+import { because, TestJob } from '../support/kubernetes/jobs.ts'
+import { jobsUnderNewOperator } from './support/fixtures.ts'
 
-const jobNamed = jobsInNewNamespace('resource')
+const [jobNamed] = jobsUnderNewOperator('resource')
 const sample = new TestJob(jobNamed.namespace, 'sample')
-
-beforeAll(() => installChart())
 
 const tryOut = (body: Json) =>
   api.send<Json>({
@@ -107,7 +105,10 @@ const OVERREACHING_PODS: [field: string, spec: Json][] = [
 describe.concurrent('the resource', () => {
   test('installs with a plain kubectl apply, far below its size limit', async () => {
     const file = join(ROOT, 'crds/streamingjobs.yaml')
-    expect(await kubectl('apply', '-f', file)).toMatch(/streamingjobs.weir.dev (configured|unchanged)/)
+    // Dry runs, because a change to the CRD would end the watches of every other test.
+    expect(await kubectl('apply', '--dry-run=server', '-f', file)).toMatch(
+      /streamingjobs.weir.dev (configured|unchanged)/,
+    )
     expect(
       await kubectl('apply', '--server-side', '--field-manager=another', '--dry-run=server', '-f', file),
     ).toContain('applied')
@@ -151,11 +152,8 @@ describe.concurrent('the resource', () => {
   test.for(RIGHT_SPECS.filter((spec) => spec.schedule))('gets its CronJob with %j', async (spec, context) => {
     const job = jobNamed(context, unique('long'.repeat(14)))
     await job.create({ ...spec, suspend: true })
-    await job.reaches('Suspended')
     const { schedule, timeZone } = spec
-    expect(await list(CRON_JOBS, job.namespace, `weir.dev/job=${job.name}`)).toMatchObject([
-      { spec: { schedule, timeZone } },
-    ])
+    await job.shows({ conditions: { Ready: because('Suspended') }, cronJobs: [{ spec: { schedule, timeZone } }] })
   })
 
   test('keeps its group for life', async (context) => {
@@ -173,9 +171,7 @@ describe.concurrent('the resource', () => {
     async (name, context) => {
       const job = jobNamed(context, name)
       await job.create({ pod: { nodeSelector: { nowhere: 'true' } } })
-      await job.reaches('Unschedulable')
-      expect(await job.pods()).toHaveLength(1)
-      expect(await job.configMaps()).toHaveLength(1)
+      await job.shows({ conditions: { Ready: because('Unschedulable') }, pods: [{}], configMaps: [{}] })
     },
   )
 
@@ -192,23 +188,5 @@ describe.concurrent('the resource', () => {
       ({ metadata }) => metadata.name === template.spec.volumes[0].configMap.name,
     )
     expect(JSON.parse(files.data['job.json']).spec.code).toEqual(code)
-  })
-
-  test('never takes over a Deployment that is not its own', async (context) => {
-    const job = jobNamed(context, 'web')
-    await job.kubectl('create', 'deployment', 'web', '--image=weir.local/web:1', '--replicas=0')
-    await job.create({ replicas: 0 })
-    expect((await job.reaches('NameTaken')).message).toContain('A Deployment named web exists')
-    expect((await job.deployment()).spec.template.spec.containers[0].image).toBe('weir.local/web:1')
-    await job.kubectl('delete', 'deployment', 'web')
-    await job.reaches('ScaledToZero')
-  })
-
-  test('says why the API server refuses its Deployment, and recovers', async (context) => {
-    const job = jobNamed(context, 'refused')
-    await job.create({ replicas: 0, pod: { volumeMounts: [{ name: 'absent', mountPath: '/data' }] } })
-    expect((await job.reaches('Rejected', 'Stalled')).message).toContain('Not found: "absent"')
-    await job.edit({ pod: { volumes: [{ name: 'absent', emptyDir: { sizeLimit: '1Mi' } }] } })
-    await job.reaches('ScaledToZero')
   })
 })

@@ -1,13 +1,10 @@
-import { beforeAll, describe, expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { withAdmin } from '../support/admin.ts'
-import { eventually, installChart } from './support/cluster.ts'
-import { jobsInNewNamespace } from './support/fixtures.ts'
-import { TcpRelay } from './support/tcp-relay.ts'
-import { BROKERS, createTopics, producerOf, write } from './support/topics.ts'
+import { TcpRelay } from '../support/kubernetes/tcp-relay.ts'
+import { BROKERS, createTopics, producerOf, write } from '../support/kubernetes/topics.ts'
+import { jobsUnderNewOperator } from './support/fixtures.ts'
 
-const jobNamed = jobsInNewNamespace('lag')
-
-beforeAll(() => installChart())
+const [jobNamed] = jobsUnderNewOperator('lag')
 
 const expire = (topic: string, offset: number) =>
   withAdmin(BROKERS, async (admin) => {
@@ -59,19 +56,18 @@ describe.concurrent('lag', () => {
   test('is not sought for a pattern that would take seconds to compile', async (context) => {
     const job = jobNamed(context, 'vast-pattern')
     await job.create({ source: { topicPattern: '(.?){1000}'.repeat(5) } })
-    expect((await job.reaches('SpecInvalid', 'Stalled')).message).toContain('spec.source.topicPattern')
+    await job.reaches('SpecInvalid', 'Stalled', 'spec.source.topicPattern')
   })
 
   test('is unknown, not 0, while the queries fail, and the replicas hold', async (context) => {
     const job = jobNamed(context, 'outage')
-    const relay = await TcpRelay.start(context, process.env.KAFKA_HOST!, BROKERS[0])
+    const relay = await TcpRelay.start(context, '127.0.0.1', BROKERS[0])
     await createTopics([job.input])
     await write(job.input, ['a'])
     await job.create({ replicas: 2, kafka: { brokers: [relay.address] }, pod: { nodeSelector: { nowhere: 'true' } } })
     await job.lagBecomes(1)
     relay.target = undefined
-    await eventually(async () => expect((await job.reaches('BrokersUnreachable', 'LagKnown')).status).toBe('False'))
-    await job.lagBecomes(undefined)
+    await job.lagFails('BrokersUnreachable')
     expect((await job.deployment()).spec.replicas).toBe(2)
     relay.target = BROKERS[0]
     await job.lagBecomes(1)

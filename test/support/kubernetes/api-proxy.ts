@@ -3,7 +3,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import { Agent, createServer, request } from 'node:https'
 import type { AddressInfo } from 'node:net'
 import { kubeconfigEndpoint } from '../../../operator/kube/endpoint.ts'
-import type { KeyPair } from '../../support/certificates.ts'
+import { createAuthority, type KeyPair } from '../certificates.ts'
+import { kubeconfigOf } from './kubeconfig.ts'
 
 export interface Exchange {
   method: string
@@ -11,6 +12,8 @@ export interface Exchange {
   isWatch: boolean
   at: number
   code?: number
+  /** The body of the request, as far as it was passed on. */
+  sent: string
   /** The size of the answer so far. */
   bytes: number
 }
@@ -22,8 +25,17 @@ export interface Exchange {
  */
 export type Treatment = 'pass' | 'stall' | 'reset' | 'throttle' | 'expire'
 
-/** Stands on loopback between an operator and the real API server, and passes on the operator's own token. */
-export async function startApiProxy(certificate: KeyPair) {
+const authority = await createAuthority()
+const certificates = new Map<string, Promise<KeyPair>>()
+
+function certificateFor(address: string): Promise<KeyPair> {
+  const certificate = certificates.get(address) ?? authority.issue('proxy', [`IP:${address}`])
+  certificates.set(address, certificate)
+  return certificate
+}
+
+/** Stands between an operator and the real API server, and passes on the operator's own token. */
+export async function startApiProxy(address = '127.0.0.1') {
   const { host, port, ca } = await (await kubeconfigEndpoint())()
   const agent = new Agent({ keepAlive: true, ca })
   const exchanges: Exchange[] = []
@@ -43,13 +55,13 @@ export async function startApiProxy(certificate: KeyPair) {
       watches.delete(response)
       if (!response.writableFinished) outgoing.destroy()
     })
-    incoming.pipe(outgoing)
+    incoming.on('data', (chunk: Buffer) => (exchange.sent += chunk)).pipe(outgoing)
   }
 
-  const server = createServer(certificate, (incoming, response) => {
+  const server = createServer(await certificateFor(address), (incoming, response) => {
     const url = new URL(incoming.url ?? '', 'https://127.0.0.1')
     const isWatch = url.searchParams.has('watch')
-    const exchange: Exchange = { method: incoming.method ?? '', url, isWatch, at: Date.now(), bytes: 0 }
+    const exchange: Exchange = { method: incoming.method ?? '', url, isWatch, at: Date.now(), sent: '', bytes: 0 }
     exchanges.push(exchange)
     const treatment = treatmentOf(exchange)
     if (treatment === 'expire') url.searchParams.set('resourceVersion', '1')
@@ -58,10 +70,11 @@ export async function startApiProxy(certificate: KeyPair) {
       response.writeHead((exchange.code = 429), { 'retry-after': '1' }).end('Too many requests')
     else if (treatment !== 'stall') forward(incoming, response, exchange, url.pathname + url.search)
   })
-  await once(server.listen(0, '127.0.0.1'), 'listening')
+  await once(server.listen(0, address), 'listening')
+  const url = `https://${address}:${(server.address() as AddressInfo).port}`
 
   return {
-    url: `https://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    kubeconfig: (token: string) => kubeconfigOf(url, authority.cert, token),
     exchanges,
     /** Every request that could change something, other than the Lease. */
     writes: () => exchanges.filter(({ method, url }) => method !== 'GET' && !url.pathname.includes('/leases')),
