@@ -13,7 +13,7 @@ function testsIn(folder: string, except: string[] = []): { include: string[]; ex
 const NOT_UNIT = ['**/node_modules', 'dist', 'test/simulation', 'test/integration', 'test/operator', 'test/e2e']
 
 /** Tests on Kubernetes mostly wait, so more of them run at once than there are cores. */
-const ON_KUBERNETES = { testTimeout: 5 * MINUTE, hookTimeout: 5 * MINUTE, maxWorkers: 5, maxConcurrency: 8 }
+const ON_KUBERNETES = { testTimeout: 5 * MINUTE, hookTimeout: 5 * MINUTE, maxWorkers: 7, maxConcurrency: 8 }
 
 export default defineConfig({
   resolve: {

@@ -1,7 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { because, including, tagging } from '../support/kubernetes/jobs.ts'
-import { TcpRelay } from '../support/kubernetes/tcp-relay.ts'
-import { BROKERS, createTopics, read, topicHolds, write } from '../support/kubernetes/topics.ts'
+import { createTopics, read, topicHolds, write } from '../support/kubernetes/topics.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
 
 const jobNamed = jobsInNewNamespace('bad-input')
@@ -46,18 +45,6 @@ describe.concurrent('a broken job says why, loses nothing, and recovers unaided:
     expect(await job.podNames()).toEqual(pods)
     await job.edit({ suspend: true })
     await job.shows({ conditions: { Ready: because('Suspended') }, allPods: [] })
-  })
-
-  test('brokers that do not answer', async (context) => {
-    const job = jobNamed(context, 'brokers')
-    const { address } = await TcpRelay.start(context, process.env.KAFKA_HOST!)
-    await createTopics([job.input, job.output])
-    await write(job.input, ['a'])
-    await job.create({ kafka: { brokers: [address], requestTimeout: '2s' } })
-    await job.reaches('BrokersUnreachable', 'Ready', address)
-    await job.edit({ kafka: { brokers: BROKERS, requestTimeout: '30s' } })
-    await job.reaches('Running')
-    await topicHolds(job.output, ['a'])
   })
 
   test('a record that throws, which stops its partition and no other', async (context) => {

@@ -97,7 +97,7 @@ test('the dashboards show what jobs do, the alerts have their metrics, and a del
   ])
 
   // Rates cover a span in which the flowing job rests, takes 207 records that are 100 seconds old, and rests again.
-  const [start, lagMeasuredAfter] = [now(), now() - 60]
+  const start = now()
   await using prometheus = await scrape(context, pods, namespace)
   await nextScrape(prometheus, pods.length)
   const good = Array.from({ length: 200 }, (_, n) =>
@@ -119,7 +119,8 @@ test('the dashboards show what jobs do, the alerts have their metrics, and a del
     // Prometheus stretches an increase from the samples that it has towards the whole span.
     const scrapes = await valueOf(prometheus, `sum_over_time(up{pod="${pod}"}[${Math.round(span * 1000)}ms])`, time)
     const rateOf = (least: number, most = least) => between(least / span / 1.01, (most * 1.01) / (2 * (scrapes - 1)))
-    const behind = between(lagMeasuredAfter - written, time - written)
+    // The operator reports the lag of its last measurement, which may be a while ago.
+    const behind = between(start - 60 - written, time - written)
     const left = between(written + HOUR - time, written + HOUR - start)
     const [cpu, memory] = [positiveUpTo(availableParallelism()), between(20 * MIB, 512 * MIB)]
     const byJob = (values: object) =>
@@ -132,7 +133,12 @@ test('the dashboards show what jobs do, the alerts have their metrics, and a del
       'Time behind': 0,
       'Retention left': WEEK,
       'Lost records': 0,
-      Conditions: { 'Running True Ready': 1, 'Measured True LagKnown': 1, 'TimeLeft False RetentionAtRisk': 1 },
+      Conditions: {
+        'Running True Ready': 1,
+        'Measured True LagKnown': 1,
+        'NoLoss False DataLost': 1,
+        'TimeLeft False RetentionAtRisk': 1,
+      },
       Records: { in: rateOf(207), out: rateOf(50) },
       Bytes: { in: rateOf(200 * 200, 207 * 300), out: rateOf(50 * 150, 57 * 400) },
       'Failed and dropped records': { failed: rateOf(7), 'dead letters': rateOf(7), skipped: 0, late: 0, lost: 0 },

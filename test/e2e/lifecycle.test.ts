@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { CONFIG_MAPS, PODS } from '../../operator/kube/objects.ts'
 import { recordsWritten, withAdmin } from '../support/admin.ts'
+import { loadImageWithFiles } from '../support/cluster/image.ts'
 import { api, apply, eventually, get, list, unique, type Json } from '../support/kubernetes/api.ts'
 import { because, configMap, including, tagging, TestJob } from '../support/kubernetes/jobs.ts'
 import { BROKERS, createTopics, read, steadyLoad, topicHolds, write } from '../support/kubernetes/topics.ts'
@@ -135,5 +136,26 @@ describe.concurrent('a job', () => {
     expect(await job.eventsOf('Reset')).toHaveLength(1)
     await job.delete()
     await eventually(async () => expect(await job.metrics()).toEqual({}))
+  })
+
+  test('runs code from an image, with packages and pod settings of its own', async (context) => {
+    const job = jobNamed(context, 'from-image')
+    const name = `weir.local/${unique('job')}:1`
+    await createTopics([job.input, job.output])
+    await loadImageWithFiles(name, {
+      '/app/node_modules/shout/package.json': '{ "name": "shout", "type": "module", "exports": "./index.js" }',
+      '/app/node_modules/shout/index.js': 'export const shout = (text) => text.toUpperCase()',
+      '/app/job.ts': `import { defineJob } from 'weir'
+        import { shout } from 'shout'
+        export default defineJob((stream, job) =>
+          stream.text().map((text: string) => shout(text) + job.params.mark + process.env.SUFFIX))`,
+    })
+    await job.create({
+      code: { image: { name, module: '/app/job.ts' }, params: { mark: '!' } },
+      pod: { env: [{ name: 'SUFFIX', value: '?' }] },
+    })
+    await job.reaches('Running')
+    await write(job.input, ['hello'])
+    await topicHolds(job.output, ['HELLO!?'])
   })
 })

@@ -3,7 +3,15 @@ import { withAdmin } from '../support/admin.ts'
 import { startKafka, type Kafka } from '../support/kafka.ts'
 import { eventually } from '../support/kubernetes/api.ts'
 import { because, including } from '../support/kubernetes/jobs.ts'
-import { createTopics, createTopicWith, read, steadyLoad, topicHolds, write } from '../support/kubernetes/topics.ts'
+import {
+  createTopics,
+  createTopicWith,
+  read,
+  send,
+  steadyLoad,
+  topicHolds,
+  write,
+} from '../support/kubernetes/topics.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
 
 const jobNamed = jobsInNewNamespace('retention')
@@ -106,5 +114,30 @@ describe.concurrent('retention', () => {
     await job.reaches('TimeLeft', RISK)
     expect(await job.eventsOf(RISK)).toEqual([])
     expect((await job.metrics())[REMAINING]).toBeGreaterThan(30)
+  })
+
+  test('warns a job that runs but lags', async (context) => {
+    const job = jobNamed(context, 'lagging')
+    await createTopicWith(job.input, { 'retention.ms': 3_600_000 })
+    await createTopics([job.output])
+    // A record a minute, for the last 50 minutes. The job takes 10 of them and then waits.
+    const first = Date.now() - 50 * 60_000
+    const messages = Array.from({ length: 50 }, (_, index) => ({
+      value: `${index}`,
+      timestamp: `${first + index * 60_000}`,
+    }))
+    await send(job.input, messages)
+    const inline = `import { defineJob } from 'weir'
+      export default defineJob((stream) => stream.json().map((n) => { if (n === 10) throw new Error('no'); return n }))`
+    await job.create({ code: { inline } })
+    const deadline = first + 70 * 60_000
+    await job.shows({
+      lag: 40,
+      conditions: { [RISK]: because('RecordsAgingOut', 'Let the job catch up') },
+      status: {
+        retention: { recordsDeadline: expect.toSatisfy((time) => Math.abs(Date.parse(time) - deadline) < 5000) },
+      },
+      metrics: { weir_job_lag_seconds: expect.toSatisfy((seconds) => seconds >= 40 * 60) },
+    })
   })
 })

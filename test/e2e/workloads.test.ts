@@ -3,8 +3,8 @@ import { pathOf } from '../../operator/kube/objects.ts'
 import { recordsWritten, withAdmin } from '../support/admin.ts'
 import { minorOf } from '../support/cluster/versions.ts'
 import { api, apply, eventually, patch, type Json } from '../support/kubernetes/api.ts'
-import { because, configMap, including, tagging } from '../support/kubernetes/jobs.ts'
-import { BROKERS, createTopics, createTopicWith, read, send, topicHolds, write } from '../support/kubernetes/topics.ts'
+import { because, configMap } from '../support/kubernetes/jobs.ts'
+import { BROKERS, createTopics, read, topicHolds, write } from '../support/kubernetes/topics.ts'
 import { jobsInNewNamespace } from './support/fixtures.ts'
 import { restarted, touch } from './support/pods.ts'
 
@@ -53,37 +53,6 @@ describe.concurrent('a job', () => {
     expect((await job.read()).metadata.generation).toBe(1)
   })
 
-  test('has its shuffle in its lag, stays awake while that is halted, and sleeps though it has a window', async (context) => {
-    const job = jobNamed(context, 'shuffled')
-    const running = (steps: string) => ({
-      inline: `import { defineJob } from 'weir'\nexport default defineJob((stream) => stream.text().${steps})`,
-    })
-    await createTopics([job.input, job.output])
-    await write(job.input, ['one'])
-    const autoscale = { min: 0, idleAfter: '3s' }
-    const windowed = jobNamed(context, 'windowed')
-    await Promise.all([
-      job.create({ autoscale, code: running('repartition().map((text) => String(BigInt(text)))') }),
-      windowed.create({
-        autoscale,
-        source: { topics: [job.input] },
-        sink: { console: {} },
-        code: running("keyBy((text) => text).window({ size: '1s' }).reduce((a) => a)"),
-      }),
-    ])
-    await job.reaches('RecordFailed', 'Ready', '.weir-shuffle-1')
-    await eventually(async () => {
-      const { lag, autoscale } = await job.status()
-      expect([lag > 0, autoscale, await job.metrics()]).toMatchObject([
-        true,
-        { replicas: 1, reason: 'Halted' },
-        { weir_job_lag_seconds: 0 },
-      ])
-    })
-    await windowed.shows({ conditions: { Ready: because('ScaledToZero') }, events: including({ reason: 'Scaled' }) })
-    expect(await windowed.eventsOf('Scaled')).toHaveLength(1)
-  })
-
   test('that is bounded shares one end among its executors, completes, and can become continuous', async (context) => {
     const job = jobNamed(context, 'once')
     await createTopics([job.input, job.output], 2)
@@ -106,29 +75,6 @@ describe.concurrent('a job', () => {
     await job.edit({ run: 'Continuous', replicas: 1 })
     await job.shows({ conditions: { Ready: because('Running') }, lag: 0, runs: [] })
     expect(sorted(await read(job.output))).toEqual(numbers(0, 202))
-  })
-
-  test('that is bounded shows why a run failed, and runs again when it is corrected', async (context) => {
-    const job = jobNamed(context, 'failing')
-    await createTopics([job.input, job.output])
-    await write(job.input, ['1', 'two'])
-    await job.create({ run: 'AvailableNow', code: { inline: 'const b = = 2\n' } })
-    const failsWith = (reason: string, cause: RegExp) =>
-      job.shows({
-        conditions: { Complete: { status: 'False', ...because(reason, cause) } },
-        status: { lastRun: { result: 'Failed' } },
-      })
-    await failsWith('CodeInvalid', /failed.*code\.inline:1/)
-    await job.reaches('CodeInvalid', 'Stalled')
-
-    const inline = `import { defineJob } from 'weir'
-      export default defineJob((stream) => stream.text().map((text) => String(BigInt(text))))`
-    await job.edit({ code: { inline } })
-    await failsWith('RecordFailed', /failed.*offset 1.*Cannot convert two/)
-    await job.edit({ code: { inline: tagging('!') } })
-    await job.reaches('Completed', 'Complete')
-    expect(await read(job.output)).toEqual(['1', 'two!'])
-    await job.shows({ runs: [{}], configMaps: [{}] })
   })
 
   test('names the missing ConfigMap of a lookup, and follows its edits without a restart', async (context) => {
@@ -183,30 +129,5 @@ describe.concurrent('a job', () => {
     await job.edit({ source: { placement: { strategy: 'PreferBrokers', nodes: null } } })
     await job.reaches('Running')
     expect(preferred((await job.pods())[0].spec.affinity.podAffinity)).toHaveLength(1)
-  })
-
-  test('that runs but lags is warned of retention', async (context) => {
-    const job = jobNamed(context, 'lagging')
-    await createTopicWith(job.input, { 'retention.ms': 3_600_000 })
-    await createTopics([job.output])
-    // A record a minute, for the last 50 minutes. The job takes 10 of them and then waits.
-    const first = Date.now() - 50 * 60_000
-    const messages = Array.from({ length: 50 }, (_, index) => ({
-      value: `${index}`,
-      timestamp: `${first + index * 60_000}`,
-    }))
-    await send(job.input, messages)
-    const inline = `import { defineJob } from 'weir'
-      export default defineJob((stream) => stream.json().map((n) => { if (n === 10) throw new Error('no'); return n }))`
-    await job.create({ code: { inline } })
-    const deadline = first + 70 * 60_000
-    await job.shows({
-      lag: 40,
-      conditions: { RetentionAtRisk: because('RecordsAgingOut', 'Let the job catch up') },
-      status: {
-        retention: { recordsDeadline: expect.toSatisfy((time) => Math.abs(Date.parse(time) - deadline) < 5000) },
-      },
-      metrics: { weir_job_lag_seconds: expect.toSatisfy((seconds) => seconds >= 40 * 60) },
-    })
   })
 })

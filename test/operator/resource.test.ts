@@ -1,9 +1,6 @@
-import { statSync } from 'node:fs'
-import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { parseJob } from '../../api/job.ts'
 import { JOBS, pathOf } from '../../operator/kube/objects.ts'
-import { ROOT } from '../support/commands.ts'
 import { api, apply, kubectl, unique, type Json } from '../support/kubernetes/api.ts'
 import { because, TestJob } from '../support/kubernetes/jobs.ts'
 import { jobsUnderNewOperator } from './support/fixtures.ts'
@@ -103,18 +100,6 @@ const OVERREACHING_PODS: [field: string, spec: Json][] = [
 ]
 
 describe.concurrent('the resource', () => {
-  test('installs with a plain kubectl apply, far below its size limit', async () => {
-    const file = join(ROOT, 'crds/streamingjobs.yaml')
-    // Dry runs, because a change to the CRD would end the watches of every other test.
-    expect(await kubectl('apply', '--dry-run=server', '-f', file)).toMatch(
-      /streamingjobs.weir.dev (configured|unchanged)/,
-    )
-    expect(
-      await kubectl('apply', '--server-side', '--field-manager=another', '--dry-run=server', '-f', file),
-    ).toContain('applied')
-    expect(statSync(file).size).toBeLessThan(128 * 1024)
-  })
-
   test.for([...WRONG_SPECS, ...OVERREACHING_PODS])(
     'is refused, here and by weir run, for %s',
     async ([field, spec]) => {

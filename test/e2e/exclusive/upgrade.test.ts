@@ -1,8 +1,9 @@
-import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { LEASES } from '../../../operator/kube/objects.ts'
+import { ROOT } from '../../support/commands.ts'
 import {
   createNamespace,
   eventually,
@@ -28,13 +29,13 @@ beforeAll(() => installChart())
 const CRD = 'crd/streamingjobs.weir.dev'
 const IN_HOME = `--namespace=${OPERATOR_NAMESPACE}`
 
-/** Goes back to a release whose CRD has another short name. */
+/** Goes back to a release whose CRD has another short name. Other tests may have applied the CRD by hand. */
 async function installOlderChart() {
   const older = mkdtempSync(join(tmpdir(), 'weir-chart-'))
   cpSync(CHART, older, { recursive: true })
   const crd = join(older, 'files/crd.yaml')
   writeFileSync(crd, readFileSync(crd, 'utf8').replace('- sj', '- oldsj'))
-  await helm('upgrade', 'weir', older, IN_HOME, '--reuse-values')
+  await helm('upgrade', 'weir', older, IN_HOME, '--reuse-values', '--force-conflicts')
   rmSync(older, { recursive: true })
 }
 
@@ -86,4 +87,14 @@ test('jobs and the CRD survive an upgrade, the loss of the leader, and an uninst
 
   // With Kafka out of reach and no operator, a namespace with a job in it still goes.
   await eventually(async () => expect(await get(NAMESPACES, { name: doomed.namespace })).toBeUndefined())
+})
+
+// A change to the CRD ends every watch of jobs, so this cannot run beside other tests.
+test('the CRD installs with a plain kubectl apply, far below its size limit', async () => {
+  const file = join(ROOT, 'crds/streamingjobs.yaml')
+  expect(await kubectl('apply', '-f', file)).toMatch(/streamingjobs.weir.dev (configured|unchanged)/)
+  expect(await kubectl('apply', '--server-side', '--field-manager=another', '--dry-run=server', '-f', file)).toContain(
+    'applied',
+  )
+  expect(statSync(file).size).toBeLessThan(128 * 1024)
 })

@@ -48,6 +48,8 @@ export class ControlPlane {
       '--tls-private-key-file=api.key',
       '--token-auth-file=tokens.csv',
       '--authorization-mode=RBAC',
+      // On a busy machine it would answer 429 to tests that have not asked for that.
+      '--enable-priority-and-fairness=false',
       '--service-account-key-file=api.crt',
       '--service-account-signing-key-file=api.key',
       '--service-account-issuer=https://kubernetes.default.svc',
@@ -103,7 +105,8 @@ export class ControlPlane {
   }
 
   async #create(name: string, command: Command, ready: Launch['ready']): Promise<ServerProcess> {
-    const server = await ServerProcess.create(name, { command, ready })
+    // Rarer garbage collection trades memory for CPU.
+    const server = await ServerProcess.create(name, { command, ready, env: { ...process.env, GOGC: '300' } })
     this.#servers.push(server)
     return server
   }

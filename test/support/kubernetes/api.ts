@@ -18,7 +18,7 @@ export const NAMESPACES = { apiVersion: 'v1', plural: 'namespaces' }
 
 export const unique = (prefix: string) => `${prefix}-${randomBytes(3).toString('hex')}`
 
-export const eventually = <T>(check: () => T | Promise<T>, seconds = 120, interval = 250) =>
+export const eventually = <T>(check: () => T | Promise<T>, seconds = 120, interval = 500) =>
   vi.waitFor(check, { timeout: seconds * 1000, interval })
 
 export const kubectl = (...args: string[]) => capture(['kubectl', ...args])

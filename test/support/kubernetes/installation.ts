@@ -18,6 +18,8 @@ export async function installFor(...namespaces: string[]): Promise<Installation>
     'weir',
     CHART,
     `--namespace=${home}`,
+    // This saves a download of the server's schemas. The release for the whole cluster is checked against them.
+    '--disable-openapi-validation',
     '--set=crds.install=false,rbac.aggregate=false,dashboards.enabled=false',
     `--set=replicas=0,watchNamespaces={${namespaces.join(',')}}`,
   )

@@ -33,7 +33,7 @@ export async function read(topic: string, { format = '%s', brokers = BROKERS } =
 }
 
 export const topicHolds = (topic: string, values: string[], brokers = BROKERS) =>
-  eventually(async () => expect(await read(topic, { brokers })).toEqual(values), 120, 500)
+  eventually(async () => expect(await read(topic, { brokers })).toEqual(values))
 
 export const producerOf = (options: kafkajs.ProducerConfig = {}) =>
   new kafkajs.Kafka({ brokers: BROKERS, logLevel: kafkajs.logLevel.NOTHING }).producer({

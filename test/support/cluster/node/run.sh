@@ -74,7 +74,8 @@ create_credentials() {
   kubectl config use-context weir
 }
 
-launch() { "$@" >"log/$1.log" 2>&1 & }
+# Rarer garbage collection trades memory for CPU.
+launch() { GOGC=300 "$@" >"log/$1.log" 2>&1 & }
 
 isolate_files "$1"
 mount_cgroups
