@@ -4,7 +4,7 @@ import { DEPLOYMENTS } from '../../operator/kube/objects.ts'
 import type { Treatment } from '../support/kubernetes/api-proxy.ts'
 import { eventually, remove } from '../support/kubernetes/api.ts'
 import { installInNew } from '../support/kubernetes/installation.ts'
-import { TestJob } from '../support/kubernetes/jobs.ts'
+import { because, TestJob } from '../support/kubernetes/jobs.ts'
 import { TcpRelay } from '../support/kubernetes/tcp-relay.ts'
 import { BROKERS, createTopics, write } from '../support/kubernetes/topics.ts'
 import { startOperator } from './support/local-operator.ts'
@@ -60,7 +60,7 @@ describe.concurrent('the operator', () => {
   test('writes nothing for idle, failing and suspended jobs, or when a manifest is applied again', async (context) => {
     const installation = await installInNew('idle')
     const relay = await TcpRelay.start(context, '127.0.0.1', BROKERS[0])
-    const { proxy, stop } = await startOperator(context, installation, '--watch-period=2s')
+    const { proxy, stop, metric } = await startOperator(context, installation, '--watch-period=2s')
     const [idle, failing, suspended] = ['idle', 'failing', 'suspended'].map(
       (name) => new TestJob(installation.home, name),
     )
@@ -69,13 +69,21 @@ describe.concurrent('the operator', () => {
     await idle.apply({ ...IDLE, kafka })
     await failing.create({ kafka, code: { configMap: { name: 'absent', key: 'job.ts' } } })
     await suspended.create({ kafka, suspend: true })
-    await Promise.all([idle.lagBecomes(0), suspended.lagBecomes(0), failing.reaches('TopicMissing', 'LagKnown')])
+    await idle.shows({ conditions: { Ready: because('ScaledToZero') }, lag: 0 })
+    await suspended.shows({ conditions: { Ready: because('Suspended') }, lag: 0 })
+    await failing.shows({ conditions: { Ready: because('ConfigMapMissing'), LagKnown: because('TopicMissing') } })
     const rounds = async (count: number) => {
       const target = relay.connections + count
       await eventually(() => expect(relay.connections).toBeGreaterThanOrEqual(target))
     }
 
-    await rounds(1)
+    // The events of a status are written after it, so the operator must also have no work left.
+    await eventually(async () => {
+      const count = proxy.writes().length
+      await rounds(1)
+      const unanswered = proxy.writes().filter(({ code }) => code === undefined)
+      expect([proxy.writes().length, unanswered, await metric('weir_operator_queue_depth')]).toEqual([count, [], 0])
+    })
     const before = proxy.writes().length
     expect(await idle.apply({ ...IDLE, kafka })).toContain('unchanged')
     await rounds(3)
@@ -109,14 +117,14 @@ describe.concurrent('the operator', () => {
       await job.create({ suspend: true, kafka: { brokers: Array(64).fill(relays[index].address) } })
       return job
     })
-    await eventually(() => expect(relays.every(({ connections }) => connections > 0)).toBe(true))
+    for (const relay of relays) await eventually(() => expect(relay.connections).toBeGreaterThan(0))
 
     const healthy = new TestJob(installation.home, 'healthy')
     await createTopics([healthy.input])
     await healthy.create(IDLE)
     await healthy.reaches('ScaledToZero')
     await healthy.lagBecomes(0)
-    for (const job of stuck) expect((await job.read()).status.conditions).toMatchObject([{ reason: 'Suspended' }])
+    for (const job of stuck) await job.shows({ status: { conditions: [because('Suspended')] } })
   })
 
   test('keeps to its namespaces, and one that it may not read holds up no other', async (context) => {

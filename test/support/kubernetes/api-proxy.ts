@@ -42,14 +42,25 @@ export async function startApiProxy(address = '127.0.0.1') {
   const watches = new Map<ServerResponse, { exchange: Exchange; stall: () => void }>()
   let treatmentOf: (exchange: Exchange) => Treatment = () => 'pass'
 
+  function treatWatch(response: ServerResponse) {
+    const { exchange, stall } = watches.get(response)!
+    const treatment = treatmentOf(exchange)
+    if (treatment === 'stall') stall()
+    else if (treatment !== 'pass') response.destroy()
+  }
+
   function forward(incoming: IncomingMessage, response: ServerResponse, exchange: Exchange, path: string) {
+    const passedBy = treatmentOf
     const outgoing = request({ host, port, agent, path, method: exchange.method, headers: incoming.headers })
     outgoing.on('error', () => response.destroy())
     outgoing.on('response', (answer) => {
       exchange.code = answer.statusCode
       response.writeHead(answer.statusCode ?? 502, answer.headers).flushHeaders()
       answer.on('data', (chunk: Buffer) => (exchange.bytes += chunk.length)).pipe(response)
-      if (exchange.isWatch) watches.set(response, { exchange, stall: () => answer.unpipe(response) })
+      if (!exchange.isWatch) return
+      watches.set(response, { exchange, stall: () => answer.unpipe(response) })
+      // A fault that began while this watch was on its way applies to it too.
+      if (treatmentOf !== passedBy) treatWatch(response)
     })
     response.on('close', () => {
       watches.delete(response)
@@ -81,11 +92,7 @@ export async function startApiProxy(address = '127.0.0.1') {
     /** Applies to requests from now on, and to the watches that are open. */
     treat(choose: typeof treatmentOf) {
       treatmentOf = choose
-      for (const [response, { exchange, stall }] of watches) {
-        const treatment = choose(exchange)
-        if (treatment === 'stall') stall()
-        else if (treatment !== 'pass') response.destroy()
-      }
+      for (const response of watches.keys()) treatWatch(response)
     },
     close() {
       server.close().closeAllConnections()

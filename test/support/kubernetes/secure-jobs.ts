@@ -2,7 +2,7 @@ import type { Grant, SecureKafka } from '../secure-kafka.ts'
 import type { TestJob } from './jobs.ts'
 import { createTopics, write } from './topics.ts'
 
-export const accessOf = (job: TestJob): Grant[] => [
+const accessOf = (job: TestJob): Grant[] => [
   { operation: 'READ', resource: 'TOPIC', name: job.input },
   { operation: 'READ', resource: 'GROUP', name: job.group },
   { operation: 'WRITE', resource: 'TOPIC', name: job.output },
