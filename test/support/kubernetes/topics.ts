@@ -2,9 +2,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import kafkajs from 'kafkajs'
 import { expect } from 'vitest'
-import { ensureTopic, withAdmin } from '../../support/admin.ts'
-import { capture } from '../../support/commands.ts'
-import { eventually } from './cluster.ts'
+import { ensureTopic, withAdmin } from '../admin.ts'
+import { capture } from '../commands.ts'
+import { eventually } from './api.ts'
 
 export const BROKERS = (process.env.KAFKA_BROKERS ?? '').split(',')
 
