@@ -40,9 +40,14 @@ export function stagesOf(plan: Plan, parts: StageParts): Stage[] {
     const outlet = next ? outletInto(next.step, channels[index] as Channel) : parts.outlet
     const cells = new Map<number, Cell>()
     if (head) {
-      const passed = shuffles[index - 1]?.timed ? listener(cells, () => parts.upstreamOf(index)) : undefined
+      const timed = !!shuffles[index - 1]?.timed
+      // A result that went back to the shuffle would be late for a later window, since event time is ahead of it there.
+      // It would count twice if the sink then did not take the offsets.
+      const allOrNone = timed || (!next && !!parts.commitsAtSink)
+      const context = { channel: channels[index - 1] as Channel, allOrNone, late: parts.late }
+      const passed = timed ? listener(cells, () => parts.upstreamOf(index)) : undefined
       const leg = { steps, outlet, tally: { recordsIn: 0 }, passed }
-      return new Stage(headOf(head, index, cells, parts), leg, cells, parts)
+      return new Stage(headOf(head, cells, context), leg, cells, parts)
     }
     const entry = sourceEntry(plan, parts.sinkTakesTombstones, () => counters.skippedTombstones++)
     const passed = next?.timed ? parts.sourcePassed : undefined
@@ -51,14 +56,18 @@ export function stagesOf(plan: Plan, parts: StageParts): Stage[] {
   })
 }
 
-function headOf(step: KeyedStep, stage: number, cells: Map<number, Cell>, parts: StageParts): Head {
-  const { channels, commitsAtSink = false, late } = parts
+interface HeadContext extends Pick<StageParts, 'late'> {
+  /** Into the shuffle that the step reads. */
+  channel: Channel
+  allOrNone: boolean
+}
+
+function headOf(step: KeyedStep, cells: Map<number, Cell>, { channel, allOrNone, late }: HeadContext): Head {
   switch (step.kind) {
     case 'repartition':
       return { entry: packedEntry, takeUndo: undefined }
     case 'reduceByKey':
-      // A result that went back to the shuffle would count twice if the sink then did not take the offsets.
-      return new ReduceHead(step.fn, cells, channels[stage - 1] as Channel, commitsAtSink && stage === channels.length)
+      return new ReduceHead(step.fn, cells, channel, allOrNone)
     case 'mapWithState':
       return stateHead(step, cells)
     case 'window':

@@ -59,6 +59,8 @@ export class EventTime {
   /** To be called when all of the stage's output is written. */
   report(index: number, stage: Stage, commit: Commit): void {
     if (!this.#parts.shuffles[index]?.timed) return
+    // A drain that has given up may have left closed windows unwritten. Event time must not pass them.
+    if (index > 0 && commit.giveUp.aborted) return
     const now = this.#runStarted ?? Date.now()
     const reports =
       index === 0
