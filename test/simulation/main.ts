@@ -1,16 +1,19 @@
-// Runs the simulation by hand. `main.ts SEED` prints that seed's trace, and `main.ts FIRST COUNT` tries many seeds.
+// `main.ts SEED` prints the trace of one seed, and `main.ts FIRST COUNT` tries many.
+import { describeFailure, search } from './search.ts'
 import { simulate } from './simulate.ts'
 
 const [first = NaN, count] = process.argv.slice(2).map(Number)
-if (!Number.isInteger(first)) throw new Error('Give a seed, or a first seed and a count.')
-let [faults, failures] = [0, 0]
-for (let seed = first; seed < first + (count ?? 1); seed++) {
-  const result = await simulate(seed)
-  faults += result.faults.length
-  if (result.failure) failures++
-  if (count === undefined) console.log(result.trace.join('\n'))
-  if (count === undefined || result.failure)
-    console.log(`Seed ${seed}: ${result.job}\n  ${result.failure ?? 'All holds.'}`)
+if (![first, count ?? 1].every((number) => Number.isInteger(number) && number >= 0)) {
+  console.error('Give a seed, as in: make simulate SEED=7. Add COUNT=100 to try that many from there on.')
+  process.exitCode = 2
+} else if (count === undefined) {
+  const result = await simulate(first)
+  console.log(result.trace.join('\n'))
+  console.log(result.failure ? describeFailure(result) : `Seed ${first} holds: ${result.job}`)
+  process.exitCode = Number(!!result.failure)
+} else {
+  const findings = await search(first, count, (finding) => finding.failure && console.log(describeFailure(finding)))
+  const failed = findings.filter(({ failure }) => failure).length
+  console.log(`${findings.flatMap(({ faults }) => faults).length} faults in ${count} seeds, of which ${failed} failed`)
+  process.exitCode = Number(failed > 0)
 }
-console.log(`${faults} faults, ${failures} failed seeds`)
-process.exitCode = Number(failures > 0)

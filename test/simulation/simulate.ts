@@ -23,7 +23,6 @@ export interface Result {
 /** Runs the job and the faults that a seed picks, and checks the outcome. */
 export async function simulate(seed: number): Promise<Result> {
   const world = new World(seed)
-  world.clock.tick = world.random.pick([0.002, 0.002, 0.02, 0.1])
   const job = drawJob(world)
   const user = new User(world, job)
   const injector = new Injector({ world, job, user })

@@ -32,6 +32,7 @@ export class World {
 
   constructor(seed: number) {
     this.random = new Random(seed)
+    this.clock.tick = this.random.pick([0.002, 0.002, 0.02, 0.1])
     const servers = this.spawn('servers')
     this.network = new Network(servers)
     this.kafka = new Kafka('kafka', servers, this.random.pick([1, 1, 2, 3]))

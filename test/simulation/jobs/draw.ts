@@ -61,7 +61,7 @@ export function drawJob(world: World): DrawnJob {
     rate: random.pick([undefined, undefined, { maxPerPartition: 50 }, { maxTotal: 100 }]),
     run: bounded ? 'AvailableNow' : undefined,
   }
-  const defects = new Defects(policy !== 'Halt' && random.chance(0.6) ? random.pick([11, 37]) : 0)
+  const defects = new Defects(policy !== 'Halt' && random.chance(0.6) ? random.pick([5, 11, 37]) : 0)
   return { source, steps, sink, delivery, policy, defects, bounded, spec }
 }
 

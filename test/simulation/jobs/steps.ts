@@ -52,10 +52,10 @@ export const MAP: Step = {
 }
 
 function filter(random: Random): Step {
-  const period = random.between(3, 6)
-  const keeps = (id: string): boolean => numberOf(id) % period > 0
+  const sixths = random.between(2, 5)
+  const keeps = (id: string): boolean => numberOf(id) % 6 < sixths
   return {
-    name: `filter(${period})`,
+    name: `filter(${sixths} in 6)`,
     code: (stream) => stream.map((value) => value.filter(({ id }) => keeps(id))).filter((value) => value.length > 0),
     model: (id) => (keeps(id) ? [id] : []),
   }
