@@ -1,22 +1,42 @@
 import { readdir, writeFile } from 'node:fs/promises'
 import { delimiter, join } from 'node:path'
+import { cached } from './cache.ts'
 import type { KeyPair } from './certificates.ts'
 import { capture, onPath } from './commands.ts'
+import { hasMicromamba } from './conda.ts'
 import { canInstallPackages, unpackedPackages } from './debian.ts'
 import { freePort } from './free-ports.ts'
 import { ServerProcess } from './server-process.ts'
 
+const CONDA_PACKAGE = 'redis-server==8.8.0'
+const MISSING = `The tests need redis-server and redis-cli, built with TLS. Do one of these:
+  sudo apt-get install redis-server   (Debian or Ubuntu)
+  brew install redis                  (macOS)
+  install micromamba, and the tests fetch Redis from conda-forge`
+
+const withPrograms = (folder: string) => ({ ...process.env, PATH: [folder, process.env.PATH].join(delimiter) })
+
+async function fromDebian(): Promise<NodeJS.ProcessEnv> {
+  const root = await unpackedPackages('redis', ['redis-server', 'redis-tools', 'libatomic1', 'libjemalloc2', 'liblzf1'])
+  const libraries = (await readdir(join(root, 'usr/lib'))).map((folder) => join(root, 'usr/lib', folder))
+  return { ...withPrograms(join(root, 'usr/bin')), LD_LIBRARY_PATH: libraries.join(delimiter) }
+}
+
+/** With its dependencies, since Redis needs OpenSSL. */
+async function fromConda(): Promise<NodeJS.ProcessEnv> {
+  const flags = ['--yes', '--quiet', '--override-channels', '--channel=conda-forge']
+  const folder = await cached('redis', [CONDA_PACKAGE], (draft) =>
+    capture(['micromamba', 'create', ...flags, `--prefix=${join(draft, 'package')}`, CONDA_PACKAGE]),
+  )
+  return withPrograms(join(folder, 'package/bin'))
+}
+
 /** An environment in which redis-server and redis-cli run. */
 async function withRedis(): Promise<NodeJS.ProcessEnv> {
   if (onPath('redis-server') && onPath('redis-cli')) return process.env
-  if (!canInstallPackages()) throw new Error('Install Redis. On Debian or Ubuntu: sudo apt-get install redis-server')
-  const root = await unpackedPackages('redis', ['redis-server', 'redis-tools', 'libatomic1', 'libjemalloc2', 'liblzf1'])
-  const libraries = (await readdir(join(root, 'usr/lib'))).map((folder) => join(root, 'usr/lib', folder))
-  return {
-    ...process.env,
-    PATH: [join(root, 'usr/bin'), process.env.PATH].join(delimiter),
-    LD_LIBRARY_PATH: libraries.join(delimiter),
-  }
+  if (canInstallPackages()) return fromDebian()
+  if (hasMicromamba()) return fromConda()
+  throw new Error(MISSING)
 }
 
 export interface RedisOptions {
