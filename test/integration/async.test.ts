@@ -15,7 +15,6 @@ describe.concurrent('async steps', () => {
       const weir = await scene.start({ delivery, code: inline(NEVER_FOR_20), drain: { timeout: '8s' } })
       await pollUntil('the call', () => weir.stdout.includes('stuck'))
       expect(await weir.stop(), weir.stderr).toBe(0)
-      await scene.commitsShow()
       expect(await client.committed(scene.group, scene.input)).toEqual([20])
       await scene.run({ delivery, code: inline('stream.json()') })
       expect((await client.values(scene.output)).map(Number)).toEqual(range(100))

@@ -4,7 +4,7 @@ import { numbered, range, sortedNumbers } from './support/client.ts'
 import { test } from './support/scene.ts'
 import { committedBy, inline } from './support/weir.ts'
 
-describe('bad input', () => {
+describe.concurrent('bad input', () => {
   test('a wrong spec exits with 2 and names the field', async ({ scene }) => {
     const { stderr } = await scene.run({ batch: { interval: '5 seconds' }, sink: { kafka: { topik: 'x' } } }, 2)
     expect(stderr).toContain('spec.batch.interval: must be a duration')

@@ -37,7 +37,7 @@ async function writeFaults({ client, input }: Scene) {
   await client.write(input, [{ value: '{"do":"first"}' }, ...bad, { value: '{"do":"last"}' }])
 }
 
-describe('errors in records', () => {
+describe.concurrent('errors in records', () => {
   test.for(DELIVERIES)(
     '%s: every kind of failure becomes a dead letter that holds the record',
     async (delivery, { scene, client }) => {
@@ -149,7 +149,7 @@ describe('errors in records', () => {
       await scene.createTopics(1)
       await client.write(scene.input, numbered(20))
       const code = inline("stream.json().map((n) => { if (n === 13) process.kill(process.pid, 'SIGKILL'); return n })")
-      const spec = { delivery, code, errors: { policy }, run: 'AvailableNow', kafka: { sessionTimeout: '2s' } }
+      const spec = { delivery, code, errors: { policy }, run: 'AvailableNow' }
       const exits = []
       let weir
       do exits.push(await (weir = await scene.start(spec)).exited)
@@ -182,7 +182,7 @@ describe('errors in records', () => {
       scene.input,
       [1, 10, 100].map((n) => ({ key: 'k', value: String(n), timestamp: String(n * 36_000) })),
     )
-    const spec = { delivery: 'ExactlyOnce', code: inline(`stream.json().${steps}`), kafka: { sessionTimeout: '2s' } }
+    const spec = { delivery: 'ExactlyOnce', code: inline(`stream.json().${steps}`) }
     for (const death of range(3)) {
       const weir = await scene.start({ ...spec, run: 'AvailableNow' }, { env: { DIE: 'yes' } })
       expect([death, await weir.exited], weir.stderr).toEqual([death, 'SIGKILL'])

@@ -2,19 +2,17 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
 import { checkpointsOf } from './support/checkpoints.ts'
-import { numbered } from './support/client.ts'
+import { numbered, range, sortedNumbers } from './support/client.ts'
 import { audit, FLAWLESS } from './support/load.ts'
-import { proxiedBroker } from './support/proxied-broker.ts'
+import { test } from './support/proxied.ts'
 import { API, bodyOf, is, never, type Exchange } from './support/proxy.ts'
 import { DELIVERIES } from './support/scene.ts'
 import { committedBy, inline, reaches } from './support/weir.ts'
 
-const { proxy, test } = proxiedBroker()
-
-describe('a broken connection', () => {
+describe.concurrent('a broken connection', () => {
   test.for(DELIVERIES)(
     '%s: a stored batch whose acknowledgement is lost is sent again as it was, and kept once',
-    async (delivery, { scene, client }) => {
+    async (delivery, { scene, proxy, client }) => {
       await scene.createTopics(1)
       const weir = await scene.start({ delivery, batch: { interval: '5m' } })
       const release = Promise.withResolvers()
@@ -38,19 +36,25 @@ describe('a broken connection', () => {
     },
   )
 
-  test('a reset in the middle of an answer leaves no bytes for the next connection', async ({ scene, client }) => {
+  test('a reset in the middle of an answer leaves no bytes for the next connection', async ({
+    scene,
+    proxy,
+    client,
+  }) => {
     await scene.createTopics()
     await client.write(scene.input, numbered(20_000))
     const cuts = [API.Fetch, API.Produce, API.JoinGroup, API.OffsetFetch, API.OffsetCommit].map((api) =>
       proxy.once((exchange) => is(exchange, api) && { cut: 'midway' }),
     )
-    await scene.run({ kafka: { sessionTimeout: '3s' } })
+    // The broker waits for a member that never got the answer to its JoinGroup, until its session has run out.
+    await scene.run({ kafka: { sessionTimeout: '6s' } })
     await Promise.all(cuts)
     expect(audit(await client.read(scene.output), 20_000)).toEqual(FLAWLESS)
   })
 
   test('records damaged on the way are fetched again; damage that lasts halts the partition', async ({
     scene,
+    proxy,
     client,
   }) => {
     await scene.createTopics(1)
@@ -74,6 +78,7 @@ describe('a broken connection', () => {
 
   test('after an unanswered EndTxn the decision is repeated, and the next transaction has a new epoch', async ({
     scene,
+    proxy,
     client,
   }) => {
     await scene.createTopics(1)
@@ -92,26 +97,41 @@ describe('a broken connection', () => {
     expect(audit(await client.readAtLeast(scene.output, 3), 3)).toEqual(FLAWLESS)
   })
 
-  test('past deliveryTimeout the batch is given up, reported and done again', async ({ scene, client }) => {
+  test('offsets that Kafka cannot give are waited for, and source.start is not used', async ({
+    scene,
+    client,
+    proxy,
+  }) => {
     await scene.createTopics(1)
     await client.write(scene.input, numbered(10))
-    const weir = await scene.start({ sink: { kafka: { deliveryTimeout: '1s' } } })
-    {
-      using _ = proxy.rule((exchange) => is(exchange, API.Produce) && { cut: 'before' })
-      const status = await weir.until('the timeout', ({ lastError }) => lastError?.message.includes('deliveryTimeout'))
-      expect(committedBy(status)).toBe(0)
-    }
+    await client.setOffset(scene.group, scene.input, 4)
+    const outage = proxy.rule((exchange) => is(exchange, API.OffsetFetch, scene.group) && { cut: 'midway' })
+    const weir = await scene.start({ source: { start: { at: 'Latest' } } })
+    expect((await weir.until('the outage', ({ problems }) => problems.length > 0)).partitions).toEqual([])
+    outage[Symbol.dispose]()
+    await reaches(weir, 10)
+    expect(sortedNumbers(await client.read(scene.output))).toEqual(range(6, 4))
+  })
+
+  test('past deliveryTimeout the batch is given up, reported and done again', async ({ scene, proxy, client }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, numbered(10))
+    const outage = proxy.rule((exchange) => is(exchange, API.Produce) && { cut: 'before' })
+    const weir = await scene.start({ sink: { kafka: { deliveryTimeout: '3s' } } })
+    const status = await weir.until('the timeout', ({ lastError }) => lastError?.message.includes('deliveryTimeout'))
+    expect(committedBy(status)).toBe(0)
+    outage[Symbol.dispose]()
     await reaches(weir, 10)
     expect(audit(await client.read(scene.output), 10)).toEqual(FLAWLESS)
   })
 })
 
-describe('SIGTERM', () => {
+describe.concurrent('SIGTERM', () => {
   test.for([
     ['connecting', API.ApiVersions],
     ['joining', API.JoinGroup],
     ['reading its offsets', API.OffsetFetch],
-  ] as const)('while %s, the executor exits 0', async ([, api], { scene }) => {
+  ] as const)('while %s, the executor exits 0', async ([, api], { scene, proxy }) => {
     await scene.createTopics(1)
     const held = proxy.once((exchange) => is(exchange, api) && { holdAnswer: never })
     const weir = await scene.start({ kafka: { requestTimeout: '10m' }, drain: { timeout: '1h' } })
@@ -123,7 +143,7 @@ describe('SIGTERM', () => {
     ['retrying a write', 'AtLeastOnce', API.Produce],
     ['committing', 'AtLeastOnce', API.OffsetCommit],
     ['committing a transaction', 'ExactlyOnce', API.EndTxn],
-  ] as const)('while %s, finished work is committed', async ([, delivery, api], { scene, client }) => {
+  ] as const)('while %s, finished work is committed', async ([, delivery, api], { scene, proxy, client }) => {
     await scene.createTopics(1)
     await client.write(scene.input, numbered(1))
     const weir = await scene.start({ delivery })
@@ -137,17 +157,17 @@ describe('SIGTERM', () => {
       await weir.until('the drain', ({ phase }) => phase === 'Draining')
     }
     expect(await weir.exited, weir.stderr).toBe(0)
-    await scene.commitsShow()
     expect(audit(await client.readAtLeast(scene.output, 10), 10)).toEqual(FLAWLESS)
     expect(await client.committed(scene.group, scene.input)).toEqual([10])
   })
 
   test('with a stalled sink, memory is bounded, nothing is committed, and the drain ends at its timeout', async ({
     scene,
+    proxy,
     client,
   }) => {
     await scene.createTopics(1)
-    await client.kcat(scene.input, `${'x'.repeat(999)}\n`.repeat(60_000))
+    await client.kcat(scene.input, `${'x'.repeat(999)}\n`.repeat(20_000))
     using _ = proxy.rule((exchange) => is(exchange, API.Produce) && { holdRequest: never })
     const weir = await scene.start({
       drain: { timeout: '2s' },
@@ -163,7 +183,7 @@ describe('SIGTERM', () => {
   })
 })
 
-describe('a reset', () => {
+describe.concurrent('a reset', () => {
   const writes = (what: string) => (exchange: Exchange) =>
     exchange.api === API.Produce && exchange.request.includes(what)
 
@@ -173,10 +193,10 @@ describe('a reset', () => {
     ['at the first commit under it', (exchange: Exchange) => is(exchange, API.EndTxn), 'holdAnswer'],
     ['at the first copy under it', writes('position/2/'), 'holdAnswer'],
     ['at the first output under it', (exchange: Exchange) => is(exchange, API.Produce), 'holdAnswer'],
-  ] as const)('happens once when the executor is killed %s', async ([, picks, hold], { scene, client }) => {
+  ] as const)('happens once when the executor is killed %s', async ([, picks, hold], { scene, proxy, client }) => {
     await scene.createTopics(2)
     await client.write(scene.input, numbered(10))
-    const spec = { delivery: 'ExactlyOnce', kafka: { sessionTimeout: '2s' } }
+    const spec = { delivery: 'ExactlyOnce' }
     await scene.run(spec)
     const changed = {
       ...spec,

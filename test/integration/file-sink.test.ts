@@ -34,7 +34,7 @@ describe.concurrent('files as a sink', () => {
       ...toFiles({ prefix: folder.at('out'), suffix: 'txt' }),
       delivery: 'ExactlyOnce',
       batch: { interval: '500ms' },
-      kafka: { sessionTimeout: '3s' },
+      kafka: { sessionTimeout: '4s' },
     }
     const firstSeen = new Map<string, string[]>()
     let written = 0
@@ -107,7 +107,6 @@ describe.concurrent('files as a sink', () => {
       ...toFiles({ prefix: folder.at('out') }),
       delivery: 'ExactlyOnce',
       batch: { interval: '9m' },
-      kafka: { sessionTimeout: '3s' },
     }
     const steps = [
       ['open unsealed-', 0], // the draft is written, and not committed
@@ -136,7 +135,6 @@ describe.concurrent('files as a sink', () => {
       const job = {
         ...toFiles({ prefix: folder.at('out') }),
         batch: { interval: '24h' },
-        kafka: { sessionTimeout: '3s' },
       }
       expect(await (await scene.start({ ...job, run: 'AvailableNow' }, dyingAt('link /part'))).exited).toBe('SIGKILL')
       const shuffled = { code: inline('stream.text().repartition()') }
@@ -165,7 +163,6 @@ describe.concurrent('files as a sink', () => {
     const job = {
       ...fromFiles(`${here}/**`),
       ...toFiles({ prefix: `${here}/out` }),
-      kafka: { sessionTimeout: '3s' },
     }
     expect(await (await scene.start(job, dyingAt('open unsealed-'))).exited).toBe('SIGKILL')
     await scene.run(job)

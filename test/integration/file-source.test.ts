@@ -161,7 +161,7 @@ describe.concurrent('files as a source', () => {
         'packed.gz': gzipSync(numberLines(count, count)),
         wide: Buffer.from(`\uFEFF${numberLines(count, 2 * count)}`, 'utf16le'),
       })
-      const job = { ...fromFiles(folder.path), delivery, run: 'AvailableNow', kafka: { sessionTimeout: '3s' } }
+      const job = { ...fromFiles(folder.path), delivery, run: 'AvailableNow' }
       const code = inline('stream.json().map((n) => (pause(), n))', SLOW)
       const weir = await scene.start({ ...job, code })
       const status = await weir.until('some commits', (status) => committedBy(status) > 6000)

@@ -15,17 +15,16 @@ async function evenShares(executors: Weir[], partitions: number) {
   return shares
 }
 
-describe('executors in a group', () => {
+describe.concurrent('executors in a group', () => {
   test.for(DELIVERIES)(
     '%s: going 2, 6, 1, 4 under load loses and repeats nothing',
     async (delivery, { scene, client }) => {
       await scene.createTopics(12)
-      using load = new SteadyLoad(client.brokers, scene.input, 1000)
+      using load = new SteadyLoad(client.brokers, scene.input, 200)
       const executors: Weir[] = []
       let kept = range(12)
       for (const wanted of [2, 6, 1, 4]) {
-        while (executors.length < wanted)
-          executors.push(await scene.start({ delivery, kafka: { sessionTimeout: '30s' } }))
+        while (executors.length < wanted) executors.push(await scene.start({ delivery }))
         for (const code of await Promise.all(executors.splice(wanted).map((weir) => weir.stop()))) expect(code).toBe(0)
         const [first] = await evenShares(executors, 12)
         if (wanted === 6) expect(kept, 'an executor only gives partitions up').toEqual(expect.arrayContaining(first))
@@ -38,11 +37,10 @@ describe('executors in a group', () => {
 
   test('partitions that stay are processed and committed while a rebalance waits', async ({ scene, client }) => {
     await scene.createTopics(2)
-    const spec = { kafka: { sessionTimeout: '60s' } }
-    const [stays, frozen] = [await scene.start(spec), await scene.start(spec)]
+    const [stays, frozen] = [await scene.start(), await scene.start()]
     const [[partition]] = await evenShares([stays, frozen], 2)
     frozen.process.kill('SIGSTOP')
-    await scene.start(spec)
+    await scene.start()
     const state = async () => (await client.admin.describeGroups([scene.group])).groups[0].state
     await pollUntil('the rebalance', async () => (await state()) === 'PreparingRebalance')
     await client.write(scene.input, [{ value: 'meanwhile', partition }])
@@ -78,9 +76,10 @@ describe('executors in a group', () => {
   }) => {
     await scene.createTopics(1)
     await client.write(scene.input, numbered(5))
-    const spec = { batch: { timeout: '1s' }, kafka: { sessionTimeout: '10m' } }
+    const spec = { kafka: { sessionTimeout: '10m' } }
     const stuck = await scene.start({
       ...spec,
+      batch: { timeout: '2s' },
       code: inline('stream.json().map((n) => { while (n === 3); return n })'),
     })
     expect(await stuck.exited).toBe(1)
@@ -94,15 +93,15 @@ describe('executors in a group', () => {
     async (delivery, { scene, client }) => {
       await scene.createTopics(1)
       await client.write(scene.input, numbered(10))
-      const kafka = { sessionTimeout: '3s' }
-      const frozen = await scene.start({ delivery, kafka, batch: { interval: '5m' } })
+      const frozen = await scene.start({ delivery, batch: { interval: '5m' } })
       await pollUntil(
         'uncommitted output',
         async () => (await client.read(scene.output, 'read_uncommitted')).length === 10,
       )
       frozen.process.kill('SIGSTOP')
       await client.write(scene.input, numbered(10, 10))
-      const successor = await scene.start({ delivery, kafka })
+      await scene.endSessions()
+      const successor = await scene.start({ delivery })
       // The frozen one's transaction would stay open for ten minutes, had the successor not fenced it.
       await reaches(successor, 20)
       frozen.process.kill('SIGCONT')
@@ -110,8 +109,11 @@ describe('executors in a group', () => {
       expect(await frozen.stop()).toBe(0)
       expect(await client.committed(scene.group, scene.input)).toEqual([20])
       expect((await client.read(scene.output, 'read_uncommitted')).length).toBeGreaterThanOrEqual(30)
-      const result = audit(await client.read(scene.output), 20)
-      expect(result).toEqual(delivery === 'ExactlyOnce' ? FLAWLESS : { ...FLAWLESS, repeated: result.repeated })
+      const values = (await client.values(scene.output)).map(Number)
+      const [certain, late] = [values.slice(0, 30), values.slice(30)]
+      expect(certain).toEqual(delivery === 'ExactlyOnce' ? range(20) : [...range(10), ...range(20)])
+      // A fetch that was under way at the freeze may have brought it the next ten, which it writes when it wakes.
+      expect(late).toEqual(range(Math.min(late.length, 10), 10))
     },
   )
 

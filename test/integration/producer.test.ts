@@ -1,28 +1,19 @@
-import { describe, expect, inject } from 'vitest'
-import { kafkaTool } from '../support/kafka.ts'
+import { alterClientQuotasV1 } from '@platformatic/kafka'
+import { describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
-import { Client, numbered, range } from './support/client.ts'
-import { audit, FLAWLESS } from './support/load.ts'
-import { proxiedBroker } from './support/proxied-broker.ts'
+import { numbered, range } from './support/client.ts'
+import { withConnection } from './support/connection.ts'
+import { test } from './support/proxied.ts'
 import { API, bodyOf, is, type Exchange } from './support/proxy.ts'
-import { DELIVERIES } from './support/scene.ts'
-import { inline, reaches } from './support/weir.ts'
-
-const { proxy, test, brokers } = proxiedBroker({
-  'producer.id.expiration.check.interval.ms': '200',
-  'transactional.id.expiration.ms': '4000',
-  'transaction.remove.expired.transaction.cleanup.interval.ms': '200',
-})
-
-const tool = (name: string, ...flags: string[]) =>
-  kafkaTool(`org.apache.kafka.tools.${name}`, [`--bootstrap-server=${brokers()}`, ...flags])
+import { inline, reaches, uniqueName } from './support/weir.ts'
 
 /** The id in an answer to InitProducerId. A new broker refuses the request until it has ids to give. */
 const grantedIds = (answer: Buffer) => (answer.readInt16BE(13) === 0 ? [answer.readBigInt64BE(15)] : [])
 
-describe('the producer', () => {
+describe.concurrent('the producer', () => {
   test('there is one for all topics and partitions; it is released when idle, and made again', async ({
     scene,
+    proxy,
     client,
   }) => {
     await scene.createTopics(8)
@@ -49,36 +40,9 @@ describe('the producer', () => {
     expect([ids.length, connections.size]).toEqual([2, 2])
   })
 
-  test.for(DELIVERIES)(
-    '%s: one that was idle until its id expired goes on with each record once',
-    async (delivery, { scene, client, onTestFinished }) => {
-      // Only for this test, since a broker that forgets its producers cannot tell their retries either.
-      const expiry = (change: string) =>
-        tool('ConfigCommand', '--alter', '--entity-type=brokers', '--entity-default', change)
-      if (delivery === 'AtLeastOnce') {
-        await expiry('--add-config=producer.id.expiration.ms=1000')
-        onTestFinished(async () => void (await expiry('--delete-config=producer.id.expiration.ms')))
-      }
-      await scene.createTopics(1)
-      await client.write(scene.input, numbered(10))
-      const weir = await scene.start({ delivery })
-      await reaches(weir, 10)
-      await pollUntil('the ids to expire', async () => {
-        const flags =
-          delivery === 'ExactlyOnce' ? ['list'] : ['describe-producers', `--topic=${scene.output}`, '--partition=0']
-        const rows = (await tool('TransactionsCommand', ...flags)).trim().split('\n').slice(1)
-        return delivery === 'ExactlyOnce' ? !rows.join().includes(scene.group) : rows.length === 0
-      })
-      await client.write(scene.input, numbered(10, 10))
-      await reaches(weir, 20)
-      if (delivery === 'ExactlyOnce') expect(await weir.metric('weir_redone_batches_total')).toBe(1)
-      expect(audit(await client.readAtLeast(scene.output, 20), 20)).toEqual(FLAWLESS)
-    },
-  )
-
   test.for(['Gzip', 'Snappy', 'Lz4', 'Zstd'])(
     '%s shrinks the output, and another client reads it',
-    async (compression, { scene, client }) => {
+    async (compression, { scene, proxy, client }) => {
       await scene.createTopics(1)
       await client.write(scene.input, numbered(2000))
       let bytes = 0
@@ -94,6 +58,7 @@ describe('the producer', () => {
 
   test('linger gathers records into one request, and acks: Leader asks for one acknowledgement', async ({
     scene,
+    proxy,
     client,
   }) => {
     await scene.createTopics(1)
@@ -110,37 +75,26 @@ describe('the producer', () => {
     expect(await client.values(scene.output)).toEqual(['0', '1', '2'])
   })
 
-  test("it holds back for the broker's throttle time", async ({ scene, client, onTestFinished }) => {
+  test("it holds back for the broker's throttle time", async ({ scene, proxy, client }) => {
     await scene.createTopics(1)
     await client.kcat(scene.input, `${'x'.repeat(999)}\n`.repeat(5000))
-    const quota = (change: string) =>
-      tool('ConfigCommand', '--alter', '--entity-type=clients', '--entity-name=weir-producer', change)
-    await quota('--add-config=producer_byte_rate=300000')
-    onTestFinished(async () => void (await quota('--delete-config=producer_byte_rate')))
+    // The proxy gives this job's producer a name of the same length, so that the quota slows no other test.
+    const entityName = uniqueName('slow')
+    const quota = {
+      entities: [{ entityType: 'client-id' as const, entityName }],
+      ops: [{ key: 'producer_byte_rate' as const, value: 300_000, remove: false as const }],
+    }
+    await withConnection(client.brokers[0], (to) => alterClientQuotasV1.api.async(to, [quota], false))
     const pauses: { asked: number; kept: number }[] = []
     let last = { asked: 0, at: 0 }
     using _ = proxy.rule((exchange) => {
       if (!is(exchange, API.Produce)) return undefined
+      exchange.request.write(entityName, exchange.request.indexOf('weir-producer'))
       if (last.asked > 0) pauses.push({ asked: last.asked, kept: performance.now() - last.at })
       return { onAnswer: (answer) => (last = { asked: answer.readInt32BE(answer.length - 5), at: performance.now() }) }
     })
     await scene.run()
     expect(pauses).not.toEqual([])
     for (const { asked, kept } of pauses) expect(kept).toBeGreaterThan(asked - 5)
-  })
-
-  test("sink.kafka.cluster writes to another cluster, and may not be the job's own source", async ({
-    scene,
-    client,
-  }) => {
-    const other = await Client.connect(inject('brokers'))
-    await Promise.all([client, other].map((each) => each.createTopic(scene.input)))
-    await client.write(scene.input, numbered(100))
-    const sinkOn = (brokers: string[]) => ({ sink: { kafka: { topic: scene.input, cluster: { brokers } } } })
-    await scene.run(sinkOn(other.brokers))
-    expect(audit(await other.read(scene.input), 100)).toEqual(FLAWLESS)
-    await other.disconnect()
-    const loop = await scene.start(sinkOn(client.brokers))
-    await loop.until('the refusal', ({ problems }) => problems[0]?.message.includes('is also a source of this job'))
   })
 })

@@ -1,14 +1,12 @@
-import { readFileSync } from 'node:fs'
 import { describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
 import { numbered } from './support/client.ts'
-import { proxiedBroker } from './support/proxied-broker.ts'
+import { processFigure } from './support/process-figures.ts'
+import { test } from './support/proxied.ts'
 import { API } from './support/proxy.ts'
 import { reaches } from './support/weir.ts'
 
-const { proxy, test } = proxiedBroker({ 'log.cleaner.backoff.ms': '100' })
-
-describe('a quiet or compacted topic', () => {
+describe.concurrent('a quiet or compacted topic', () => {
   test('the position follows batch headers where compaction has removed records', async ({ scene, client }) => {
     const compacting = { 'cleanup.policy': 'compact', 'segment.ms': '100', 'min.cleanable.dirty.ratio': '0' }
     await client.createTopic(scene.input, 1, compacting)
@@ -33,25 +31,21 @@ describe('a quiet or compacted topic', () => {
 
   test('with nothing to do, an executor only polls and sends heartbeats, on the same connections', async ({
     scene,
+    proxy,
     client,
   }) => {
     await scene.createTopics()
     await client.write(scene.input, numbered(10))
     const weir = await scene.start({ batch: { interval: '10ms' }, kafka: { heartbeatInterval: '1s' } })
     await reaches(weir, 10)
-    const wakeUps = () =>
-      process.platform === 'linux'
-        ? Number(
-            /^voluntary_ctxt_switches:\s+(\d+)/m.exec(readFileSync(`/proc/${weir.process.pid}/status`, 'utf8'))![1],
-          )
-        : 0
+    const wakeUps = () => processFigure(weir, 'voluntary_ctxt_switches')
     const [connections, before] = [proxy.openConnections(/^weir/), wakeUps()]
     const requests: number[] = []
     using _ = proxy.rule(({ api }) => void requests.push(api))
     await pollUntil('ten long polls', () => requests.filter((api) => api === API.Fetch).length >= 10)
     expect(requests.length).toBeLessThan(50)
     expect(requests).not.toContain(API.OffsetCommit)
-    expect(wakeUps() - before).toBeLessThan(200)
+    if (process.platform === 'linux') expect(wakeUps() - before).toBeLessThan(200)
     expect(proxy.openConnections(/^weir/)).toEqual(connections)
   })
 })

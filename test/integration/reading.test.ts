@@ -1,18 +1,18 @@
 import { randomBytes } from 'node:crypto'
-import { readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { describe, expect } from 'vitest'
 import { kafkaTool } from '../support/kafka.ts'
-import { pollUntil } from '../support/progress.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
+import { processFigure } from './support/process-figures.ts'
 import { test } from './support/scene.ts'
 import { committedBy, inline, reaches, uniqueName } from './support/weir.ts'
 
 const MiB = 1024 * 1024
 const toConsole = { sink: { kafka: undefined, console: {} } }
 
-describe('reading', () => {
+describe.concurrent('reading', () => {
   test('no aborted record is delivered, wherever among overlapping transactions a fetch begins', async ({
     scene,
     client,
@@ -24,7 +24,6 @@ describe('reading', () => {
     await c.write('kept 1')
     await a.write('aborted')
     await b.end('abort')
-    await pollUntil('the marker', async () => (await client.read(scene.input, 'read_uncommitted')).length === 4)
     await c.write('kept 2')
     await a.end('abort')
     await c.end('commit')
@@ -53,7 +52,6 @@ describe('reading', () => {
       const transaction = await client.transaction(scene.input)
       await transaction.write(how)
       await transaction.end(how)
-      await pollUntil('the marker', async () => (await client.endOffset(scene.input)) === end)
       await scene.run()
       expect(await client.committed(scene.group, scene.input)).toEqual([end])
     }
@@ -153,11 +151,8 @@ describe('reading', () => {
       const weir = await scene.start(toConsole)
       const { halts } = await weir.until('the halt', (status) => status.halts.length > 0 && committedBy(status) === 1)
       expect(halts).toMatchObject([{ reason, offset: 1, message: expect.stringContaining(message) }])
-      if (process.platform === 'linux') {
-        const peak = Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${weir.process.pid}/status`, 'utf8'))![1])
-        expect(peak / 1024).toBeLessThan(512)
-      }
-      await client.admin.deleteTopics({ topics: [scene.input] })
+      if (process.platform === 'linux') expect(processFigure(weir, 'VmHWM') / 1024).toBeLessThan(512)
+      await client.deleteTopic(scene.input)
     },
   )
 

@@ -17,7 +17,6 @@ function into(scene: Scene, operation: string, delivery = 'ExactlyOnce', port = 
     delivery,
     offsets: delivery === 'ExactlyOnce' ? { redis: { url } } : {},
     sink: { kafka: undefined, redis: { url, operation, key: `${scene.name}:{key}` } },
-    kafka: { sessionTimeout: '3s' },
   }
 }
 
@@ -137,12 +136,14 @@ describe.concurrent('ExactlyOnce into Redis', () => {
     const spec = into(scene, 'Increment')
     // It stops itself inside the last record, and so commits before it can hear that it has lost the partition.
     const freeze = `if (record.offset === 9 && process.env.FREEZE) {
+      process.stderr.write('freezing')
       process.kill(process.pid, 'SIGSTOP')
       for (const until = Date.now() + 50; Date.now() < until; );
     }`
     const code = inline(`stream.map((value, record) => { ${freeze}; return value })`)
     const former = await scene.start({ ...spec, code }, { env: { FREEZE: 'yes' } })
-    await pollUntil('its claim', async () => (await redis.hash(0, redisKeyOf(scene)))[0] !== undefined)
+    await pollUntil('the freeze', () => former.stderr.includes('freezing'))
+    await scene.endSessions()
     const successor = await scene.start({ ...spec, code })
     await reaches(successor, 10)
     former.process.kill('SIGCONT')
@@ -184,7 +185,7 @@ describe.concurrent('ExactlyOnce into Redis', () => {
     ['with no shuffle', unshuffled],
   ])('word counts are exact after repeated SIGKILL and a freeze: %s', async ([, code], { scene, client }) => {
     await scene.createTopics(3)
-    const spec = { ...into(scene, 'Increment'), code, batch: { interval: '50ms' } }
+    const spec = { ...into(scene, 'Increment'), code, batch: { interval: '50ms' }, kafka: { sessionTimeout: '3s' } }
     const lines: string[] = []
     const total = async () => Object.values(await results(scene)).reduce((sum, count) => sum + Number(count), 0)
     /** Sends more, and returns as soon as any of it has been counted. */

@@ -1,5 +1,4 @@
 import { describe, expect } from 'vitest'
-import { pollUntil } from '../support/progress.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
 import { audit, FLAWLESS, SteadyLoad } from './support/load.ts'
 import { DELIVERIES, test, type Scene } from './support/scene.ts'
@@ -23,7 +22,7 @@ async function tenRecords(scene: Scene) {
 const printed = async (scene: Scene, spec: object) =>
   (await scene.run({ ...toConsole, ...spec })).stdout.replaceAll('\n', '')
 
-describe('where a job starts', () => {
+describe.concurrent('where a job starts', () => {
   test.for([
     [{ at: 'Timestamp', timestamp: '2026-01-01T01:00:06.5+01:00' }, '789'],
     [{ at: 'Timestamp', timestamp: Date.UTC(2027, 0, 1) }, ''],
@@ -66,7 +65,7 @@ describe('where a job starts', () => {
   })
 })
 
-describe('a new code version', () => {
+describe.concurrent('a new code version', () => {
   test.for(DELIVERIES)(
     '%s: takes no record before the old executors have left, and skips and repeats none',
     async (delivery, { scene, client }) => {
@@ -114,12 +113,12 @@ describe('a new code version', () => {
     await tenRecords(scene)
     const spec = (tag: string) => ({
       ...toConsole,
-      kafka: { sessionTimeout: '3s' },
       ...tagged(tag, { onChange: { offsets: 'Earliest' } }),
     })
     const old = await scene.start(spec('old'))
     await reaches(old, 10)
     old.process.kill('SIGSTOP')
+    await scene.endSessions()
     await scene.run(spec('new'))
     old.process.kill('SIGCONT')
     await old.until('it to wait', ({ problems }) => problems[0]?.message.includes('has just been replaced'))
@@ -127,7 +126,7 @@ describe('a new code version', () => {
   })
 })
 
-describe('offsets.reset', () => {
+describe.concurrent('offsets.reset', () => {
   test('moves the job once for each id, to every kind of place', async ({ scene }) => {
     await tenRecords(scene)
     const reset = (id: string, at: string, more = {}) => printed(scene, { offsets: { reset: { id, at, ...more } } })
@@ -166,7 +165,7 @@ describe('offsets.reset', () => {
   })
 })
 
-describe('offsets that are gone', () => {
+describe.concurrent('offsets that are gone', () => {
   test.for([
     ['AtLeastOnce', 'SIGKILL', 'resumes from the copy'],
     ['ExactlyOnce', 'SIGTERM', 'resumes from the copy'],
@@ -174,18 +173,14 @@ describe('offsets that are gone', () => {
   ] as const)('%s after %s: the job %s', async ([delivery, signal, outcome], { scene, client }) => {
     await scene.createTopics(1)
     await client.write(scene.input, numbered(10))
-    const spec = { delivery, kafka: { sessionTimeout: '2s' } }
+    const spec = { delivery }
     await scene.run(spec)
     await client.write(scene.input, numbered(10, 10))
     const weir = await scene.start(spec)
     await reaches(weir, 20)
     await weir.stop(signal)
-    await pollUntil('the group to be deleted', () =>
-      client.admin.deleteGroups([scene.group]).then(
-        () => true,
-        () => false,
-      ),
-    )
+    await scene.endSessions()
+    await client.deleteGroup(scene.group)
     await client.write(scene.input, numbered(10, 20))
     const { stderr } = await scene.run({ ...spec, source: { start: { at: 'Latest' } } }, outcome === 'halts' ? 1 : 0)
     if (outcome === 'halts') {
@@ -202,13 +197,12 @@ describe('offsets that are gone', () => {
   })
 })
 
-describe('a topic that is made again under a running job', () => {
+describe.concurrent('a topic that is made again under a running job', () => {
   test('halts its partition, and a reset is a way on', async ({ scene, client }) => {
     await tenRecords(scene)
     const weir = await scene.start(toConsole)
     await reaches(weir, 10)
-    await client.admin.deleteTopics({ topics: [scene.input] })
-    await pollUntil('the topic to be gone', async () => !(await client.admin.listTopics()).includes(scene.input))
+    await client.deleteTopic(scene.input)
     await client.createTopic(scene.input, 1)
     await client.kcat(
       scene.input,

@@ -9,7 +9,7 @@ import { committedBy, inline } from './support/weir.ts'
 
 const toConsole = { sink: { kafka: undefined, console: {} } }
 
-describe('weir run', () => {
+describe.concurrent('weir run', () => {
   test('with no code, records are copied whole, to the partition that Java would choose', async ({ scene, client }) => {
     await scene.createTopics(12)
     const keys = ['21', 'foobar', 'a-little-bit-long-string', 'abc']
@@ -137,5 +137,17 @@ describe('weir run', () => {
     await client.setOffset(scene.name, scene.input, 7)
     await scene.run({ kafka: { group: scene.name }, source: { start: { at: 'Latest' } } })
     expect(await client.values(scene.output)).toEqual(['7', '8', '9'])
+  })
+
+  test("a stack trace has the TypeScript's own line and column, and a counter is a metric", async ({
+    scene,
+    client,
+  }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, [{ value: 'x' }])
+    const setup = 'type Trace = string | undefined; const trace = (): Trace => new Error().stack'
+    const weir = await scene.start({ code: inline("stream.map(() => (job.counter('seen').inc(3), trace()))", setup) })
+    expect((await client.readAtLeast(scene.output, 1))[0].payload).toContain(`:2:${setup.indexOf('new') + 1})`)
+    expect(await (await weir.get('/metrics')).text()).toMatch(/^weir_user_total\{.*counter="seen".*\} 3$/m)
   })
 })

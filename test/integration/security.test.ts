@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, inject } from 'vitest'
 import { createAuthority } from '../support/certificates.ts'
+import { untilCoordinatorsAnswer } from '../support/coordinators.ts'
 import { startSecureKafka, type Grant, type SecureKafka } from '../support/secure-kafka.ts'
 import { pollUntil } from '../support/progress.ts'
 import { Client, numbered } from './support/client.ts'
@@ -13,6 +14,7 @@ const test = testOn(() => kafka.brokers)
 
 beforeAll(async () => {
   kafka = await startSecureKafka({ users: { alice: PASSWORD }, reauthenticateMs: 3000 })
+  await untilCoordinatorsAnswer(kafka.brokers)
 })
 afterAll(() => kafka.stop())
 
@@ -47,7 +49,7 @@ async function prepare(scene: Scene, user = 'alice') {
   await kafka.allow(user, [source, group, sink, createCheckpoint, readCheckpoint, writeCheckpoint])
 }
 
-describe('a secured cluster', () => {
+describe.concurrent('a secured cluster', () => {
   test.for(['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512'])(
     'SASL %s over TLS works with the least ACLs',
     async (mechanism, { scene, client }) => {
@@ -91,6 +93,21 @@ describe('a secured cluster', () => {
       documents: [login(), trust()],
     })
     expect(audit(await client.read(scene.output), 100)).toEqual(FLAWLESS)
+  })
+
+  test("sink.kafka.cluster writes to another cluster, and may not be the job's own source", async ({
+    scene,
+    client,
+  }) => {
+    const other = await Client.connect(inject('brokers'))
+    await Promise.all([client, other].map((each) => each.createTopic(scene.input)))
+    await client.write(scene.input, numbered(100))
+    const sinkOn = (brokers: string[]) => ({ sink: { kafka: { topic: scene.input, cluster: { brokers } } } })
+    await scene.run(sinkOn(other.brokers))
+    expect(audit(await other.read(scene.input), 100)).toEqual(FLAWLESS)
+    await other.disconnect()
+    const loop = await scene.start(sinkOn(client.brokers))
+    await loop.until('the refusal', ({ problems }) => problems[0]?.message.includes('is also a source of this job'))
   })
 
   test('each missing ACL is named, and the job goes on as they are granted, down to the least', async ({

@@ -1,5 +1,4 @@
 import { describe, expect } from 'vitest'
-import { pollUntil } from '../support/progress.ts'
 import { numbered, range } from './support/client.ts'
 import { test, type Scene } from './support/scene.ts'
 import { inline } from './support/weir.ts'
@@ -58,8 +57,7 @@ describe.concurrent('state', () => {
     await scene.run(spec)
     expect((await client.values(scene.output)).sort().join('')).toBe('1'.repeat(23) + '2'.repeat(23))
 
-    await client.admin.deleteTopics({ topics: await stateTopics(scene) })
-    await pollUntil('the topic to go', async () => (await stateTopics(scene)).length === 0)
+    for (const topic of await stateTopics(scene)) await client.deleteTopic(topic)
     expect((await scene.run(spec, 1)).stderr).toContain("held the job's state, and has been deleted")
   })
 

@@ -58,9 +58,12 @@ describe.concurrent.for(STORES)('offsets in %s', (name) => {
   test('Latest stores a number for an idle partition, so that a restart skips nothing', async ({ scene }) => {
     await scene.createTopics(2)
     await fill(scene, 0, 3, 1000)
-    const spec = job({ ...LATEST, kafka: { sessionTimeout: '2s' } })
+    const spec = job(LATEST)
     const weir = await scene.start(spec)
-    await pollUntil('a number for each partition', async () => (await view().offsets(scene))[1] === 0)
+    await pollUntil('a number for each partition', async () => {
+      const stored = await Promise.all([view(), kafkaView].map((each) => each.offsets(scene)))
+      return stored.every((offsets) => 0 in offsets && 1 in offsets)
+    })
     await weir.stop('SIGKILL')
     await expectStored(scene, { 0: 3, 1: 0 })
     await fill(scene, 1, 5)
@@ -82,8 +85,7 @@ describe.concurrent.for(STORES)('offsets in %s', (name) => {
     await fill(scene, 0, 10)
     await client.deleteBefore(scene.input, 500)
     await view().put(scene, { 0: 100, 1: 70, 2: 0 })
-    await client.admin.deleteTopics({ topics: [again] })
-    await pollUntil('the topic to be gone', async () => !(await client.admin.listTopics()).includes(again))
+    await client.deleteTopic(again)
     await client.createTopic(again, 1)
     await client.kcat(again, range(10, 30).join('\n'))
     const losses = [
@@ -164,11 +166,12 @@ describe.concurrent.for(EXTERNAL_STORES)('offsets in %s', (name) => {
   test('an executor that was frozen does not overwrite its successor', async ({ scene }) => {
     await scene.createTopics(1)
     await fill(scene, 0, 10)
-    const spec = { offsets: stores.view[name].spec, kafka: { sessionTimeout: '3s' } }
+    const spec = { offsets: stores.view[name].spec }
     const former = await scene.start({ ...spec, batch: { interval: '1h' } })
     await former.until('uncommitted work', ({ partitions }) => partitions[0]?.position === 10)
     former.process.kill('SIGSTOP')
     await fill(scene, 0, 10, 10)
+    await scene.endSessions()
     const successor = await scene.start(spec)
     await reaches(successor, 20)
     // The drain makes it commit offset 10 as soon as it wakes.
@@ -213,7 +216,6 @@ describe.concurrent('between stores', () => {
     const spec = {
       delivery: 'ExactlyOnce',
       offsets: { redis: { url: `redis://127.0.0.1:${gate.port}` } },
-      kafka: { sessionTimeout: '3s' },
     }
     await fill(scene, 0, 10)
     const weir = await scene.start(spec)
@@ -222,7 +224,6 @@ describe.concurrent('between stores', () => {
     await fill(scene, 0, 1, 10)
     await weir.until('the outage', ({ problems }) => problems[0]?.reason === 'StoreUnreachable')
     await weir.stop('SIGKILL')
-    await scene.commitsShow()
     expect([await stores.view.redis.offsets(scene), await output(scene)]).toEqual([{ 0: 10 }, range(11)])
     gate.set('open')
     await scene.run(spec)

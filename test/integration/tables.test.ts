@@ -3,7 +3,6 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
-import { exampleOf } from './support/example-jobs.ts'
 import { test, type Scene } from './support/scene.ts'
 import { inline, reaches, type Weir } from './support/weir.ts'
 
@@ -110,16 +109,5 @@ describe.concurrent('a table', () => {
     await Promise.all([client.write(topic, [{ key: 'k', value: '007' }]), client.write(scene.input, [{ value: 'k' }])])
     expect((await scene.run(answering({ topic }), 1)).stderr).toContain('set lookups.t.format to Text')
     expect((await scene.run(answering({ topic, format: 'Text' }))).stdout).toBe('"007"\n')
-  })
-
-  test('from a ConfigMap: the example', async ({ scene, client }) => {
-    const { spec, documents } = exampleOf('table-lookup')
-    await scene.createTopics(1)
-    await client.write(scene.input, [{ value: '{"id":1,"shop":"007"}' }, { value: '{"id":2,"shop":"7"}' }])
-    await scene.run({ code: spec.code, lookups: spec.lookups }, 0, { documents })
-    expect((await client.values(scene.output)).map((value) => JSON.parse(value!))).toEqual([
-      { id: 1, shop: '007', city: 'Zürich' },
-      { id: 2, shop: '7', city: 'unknown' },
-    ])
   })
 })

@@ -1,16 +1,11 @@
 import { afterAll, beforeAll, describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
-import { Chaos, MODES } from './support/chaos.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
 import { audit, FLAWLESS } from './support/load.ts'
 import { API, is } from './support/proxy.ts'
 import { testOn } from './support/scene.ts'
 import { ThreeBrokers, TRANSACTION_LOG } from './support/three-brokers.ts'
-import { committedBy, inline, reaches } from './support/weir.ts'
-
-/** `make chaos` raises the count. By default each kind of fault happens once. */
-const FAULTS = Number(process.env.CHAOS_FAULTS ?? 11)
-const SEED = Number(process.env.CHAOS_SEED ?? 1)
+import { committedBy, owns, reaches } from './support/weir.ts'
 
 let brokers: ThreeBrokers
 const test = testOn(() => brokers.kafka.brokers)
@@ -68,57 +63,51 @@ describe('leaders and coordinators that move', () => {
     expect(audit(await client.readAtLeast(scene.output, 20), 20)).toEqual(FLAWLESS)
     expect(await client.read(scene.output, 'read_uncommitted'), 'no transaction was given up').toHaveLength(20)
   })
-
-  test('after an unclean election, the records that replace truncated ones are read', async ({ scene, client }) => {
-    await client.createTopic(scene.input, 1, { 'min.insync.replicas': '1', 'unclean.leader.election.enable': 'true' })
-    await client.createTopic(scene.output, 1)
-    await brokers.moveLeader(scene.input, 0, 1, [2])
-    const write = (count: number, from: number) => client.kcat(scene.input, range(count, from).join('\n'))
-    await write(10, 0)
-    const [first, second] = [1, 2].map((id) => brokers.kafka.broker(id))
-    await second.kill()
-    await write(10, 10)
-    const weir = await scene.start()
-    await reaches(weir, 20)
-    expect(await weir.stop()).toBe(0)
-    await first.kill()
-    await second.start()
-    // The new log grows past the old position, so only the leader epoch can tell that it is another.
-    await write(15, 20)
-    await first.start()
-    const { stderr } = await scene.run()
-    expect(stderr).toContain('the brokers lost offsets 10 to 19')
-    expect(sortedNumbers(await client.read(scene.output))).toEqual(range(35))
-    await brokers.inSync([scene.input, scene.output])
-  }, 240_000)
 })
 
-describe('chaos', () => {
-  test.for(MODES)('%s holds', { timeout: 120_000 + FAULTS * 30_000 }, async (mode, { scene }) => {
-    const report = process.env.CHAOS_FAULTS ? (line: string) => console.log(`${mode} ${line}`) : undefined
-    const result = await new Chaos(brokers, scene, mode, SEED).run(FAULTS, report)
-    report?.(JSON.stringify(result))
-    const repeated = mode === 'AtLeastOnce' ? result.audit.repeated : 0
-    expect(result.audit).toEqual({ ...FLAWLESS, repeated })
-    expect(result.written, 'faults made executors drop work').toBeGreaterThan(result.records)
+describe('placement in three racks', () => {
+  const spec = { source: { placement: { strategy: 'PreferBrokers' } } }
+  const inRack = (id: number) => ({ env: { WEIR_ZONE: `rack-${id}` } })
+
+  test("PreferBrokers gives a partition to the executor in its leader's rack, and follows leaders that move", async ({
+    scene,
+  }) => {
+    await scene.createTopics(2)
+    const lead = async (partition: number, broker: number) => {
+      if ((await brokers.leaderOf(scene.input, partition)) !== broker)
+        await brokers.moveLeader(scene.input, partition, broker)
+    }
+    await Promise.all([lead(0, 1), lead(1, 2)])
+    const [one, two] = await Promise.all([1, 2].map((id) => scene.start(spec, inRack(id))))
+    await Promise.all([owns(one, [0]), owns(two, [1])])
+    await Promise.all([lead(0, 2), lead(1, 1)])
+    await Promise.all([owns(one, [1]), owns(two, [0])])
   })
 
-  test('the checker fails a job that breaks the guarantee', async ({ scene, client }) => {
+  test('records come from the follower in its rack, and from the leader when that fails', async ({ scene, client }) => {
     await scene.createTopics(1)
-    await client.write(scene.input, numbered(100))
-    // Output that was never committed comes again, and the code drops, delays and invents one record each.
-    const killed = await scene.start({ batch: { interval: '1h' }, kafka: { sessionTimeout: '2s' } })
-    await pollUntil('the output', async () => (await client.read(scene.output)).length === 100)
-    await killed.stop('SIGKILL')
-    await client.write(scene.input, numbered(100, 100))
-    await scene.run({
-      code: inline('stream.json().flatMap((n) => ({ 101: [], 102: [], 125: [125, 102], 130: [130, 999] })[n] ?? [n])'),
+    const leader = await brokers.leaderOf(scene.input)
+    const follower = (leader % 3) + 1
+    const servedBy = new Set<number>()
+    let broken = false
+    using _ = brokers.proxy.rule((exchange) => {
+      if (!is(exchange, API.Fetch)) return undefined
+      const mine = (answer: Buffer) => answer.includes(scene.name) && servedBy.add(exchange.broker)
+      return { onAnswer: mine, cut: broken && exchange.broker === follower ? 'before' : undefined }
     })
-    expect(audit(await client.read(scene.output), 200)).toEqual({
-      missing: 1,
-      repeated: 100,
-      outOfOrder: 1,
-      foreign: 1,
+    const marked = (count: number, from: number) =>
+      numbered(count, from).map(({ value }) => ({ key: scene.name, value }))
+    await client.write(scene.input, marked(100, 0))
+    await scene.start(spec, inRack(follower))
+    await client.readAtLeast(scene.output, 100)
+    expect([...servedBy]).toEqual([follower])
+
+    broken = true
+    let count = 100
+    await pollUntil('the leader to take over', async () => {
+      await client.write(scene.input, marked(1, count++))
+      return servedBy.has(leader)
     })
+    expect(sortedNumbers(await client.readAtLeast(scene.output, count))).toEqual(range(count))
   })
 })

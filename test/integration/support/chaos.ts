@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { pollUntil } from '../../support/progress.ts'
 import { audit, KEYS, SteadyLoad } from './load.ts'
 import { API, is, type Interference } from './proxy.ts'
+import { allowedRepeats, markOf, type Stretch } from './repeats.ts'
 import type { Scene } from './scene.ts'
 import { BROKER_IDS, GROUP_LOG, TRANSACTION_LOG, type ThreeBrokers } from './three-brokers.ts'
 import { inline, type Weir } from './weir.ts'
@@ -35,6 +36,8 @@ export class Chaos {
   readonly #random: (below: number) => number
   readonly #executors: Weir[] = []
   readonly #everStarted: Weir[] = []
+  readonly #stretches: Stretch[] = []
+  readonly #redoneBy = new Map<Weir, number>()
 
   constructor(brokers: ThreeBrokers, scene: Scene, mode: (typeof MODES)[number], seed: number) {
     this.#brokers = brokers
@@ -99,6 +102,8 @@ export class Chaos {
       if (deck.length === 0) deck.push(...Object.keys(this.faults))
       const [name] = deck.splice(this.#random(deck.length), 1)
       report(`${done}/${faultCount}: ${name}`)
+      await this.#noteRedoneWork()
+      this.#stretches.push({ ...(await markOf(this.#scene)), crash: name === 'executor killed' })
       // Faults are to land anywhere in a batch, and not always just after a commit.
       await sleep(this.#random(500))
       await this.faults[name]()
@@ -106,15 +111,28 @@ export class Chaos {
     await this.#steady()
     const records = await load.finish()
     await pollUntil('the end of the input', async () => (await this.#committed()) === records)
-    await pollUntil('the last markers', async () => new Set(await client.values(output)).size >= records, 40).catch(
+    await pollUntil('the shuffle', async () => new Set(await client.values(output)).size >= records, 40).catch(
       () => undefined,
     )
+    await this.#noteRedoneWork()
     // What a job with state drops may have got no further than its shuffle, which is purged. It prints what it takes.
     const written =
       this.#mode === 'ExactlyOnce with state'
         ? this.#everStarted.reduce((lines, { stdout }) => lines + stdout.split('\n').length - 1, 0)
         : (await client.read(output, 'read_uncommitted')).length
-    return { records, written, audit: audit(await client.read(output), records) }
+    const seen = await client.read(output)
+    const allowed = allowedRepeats(await client.read(input), seen, this.#stretches)
+    return { records, written, allowedRepeats: allowed, audit: audit(seen, records) }
+  }
+
+  /** An executor that has lost its membership drops its batch, and counts that. For the output it is a crash. */
+  async #noteRedoneWork() {
+    for (const weir of this.#executors) {
+      const redone = await weir.metric('weir_redone_batches_total')
+      const stretch = this.#stretches.at(-1)
+      if (stretch && redone > (this.#redoneBy.get(weir) ?? 0)) stretch.crash = true
+      this.#redoneBy.set(weir, redone)
+    }
   }
 
   get #exactlyOnce() {

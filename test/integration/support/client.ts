@@ -1,8 +1,14 @@
+import { leaveGroupV5 } from '@platformatic/kafka'
 import kafkajs, { type Admin, type Message, type Producer } from 'kafkajs'
 import { untilAnswering, withAdmin } from '../../support/admin.ts'
 import { capture } from '../../support/commands.ts'
-import { pollUntil } from '../../support/progress.ts'
+import { pollUntil, pollUntilResolves } from '../../support/progress.ts'
+import { withConnection } from './connection.ts'
 import { untilBrokersKnow } from './metadata.ts'
+import { untilMarkersWritten } from './transactions.ts'
+
+/** kafkajs otherwise gives up on a partition without a leader after five tries. */
+const RETRY = { retries: 20, initialRetryTime: 50, maxRetryTime: 1000 }
 
 export interface Seen {
   partition: number
@@ -14,7 +20,10 @@ export interface Seen {
   headers?: (string | null)[]
 }
 
-/** Writes with kafkajs and reads with kcat, so that nothing of Weir's checks Weir. */
+/**
+ * Writes with kafkajs and reads with kcat, so that nothing of Weir's checks Weir. It hides Kafka's lag: a change resolves
+ * when the brokers show it, and a reading includes every transaction that was confirmed before the call.
+ */
 export class Client {
   readonly brokers: string[]
   readonly admin: Admin
@@ -29,7 +38,7 @@ export class Client {
 
   constructor(brokers: string[]) {
     this.brokers = brokers
-    const kafka = (this.#kafka = new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING }))
+    const kafka = (this.#kafka = new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING, retry: RETRY }))
     this.admin = kafka.admin()
     this.producer = kafka.producer({
       createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
@@ -56,6 +65,11 @@ export class Client {
     await untilAnswering(topic, count, () => withAdmin(this.brokers, (admin) => admin.fetchTopicOffsets(topic)))
   }
 
+  async deleteTopic(topic: string) {
+    await this.admin.deleteTopics({ topics: [topic] })
+    await untilBrokersKnow(this.brokers, topic, 0)
+  }
+
   async write(topic: string, messages: Message[]) {
     for (let from = 0; from < messages.length; from += 2000) {
       await this.producer.send({ topic, messages: messages.slice(from, from + 2000) })
@@ -73,13 +87,15 @@ export class Client {
       transactionalId: crypto.randomUUID(),
       maxInFlightRequests: 1,
       createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
-      retry: { retries: 20, initialRetryTime: 50 },
     })
     await producer.connect()
     const transaction = await producer.transaction()
     return {
       write: (...values: string[]) => transaction.send({ topic, messages: values.map((value) => ({ value })) }),
-      end: (how: 'commit' | 'abort') => transaction[how]().finally(() => producer.disconnect()),
+      end: async (how: 'commit' | 'abort') => {
+        await transaction[how]().finally(() => producer.disconnect())
+        await untilMarkersWritten(this.brokers)
+      },
     }
   }
 
@@ -97,6 +113,7 @@ export class Client {
 
   /** All that a topic holds now, by partition and offset. */
   async read(topic: string, isolation: 'read_committed' | 'read_uncommitted' = 'read_committed') {
+    await untilMarkersWritten(this.brokers)
     const settings = [`isolation.level=${isolation}`, 'check.crcs=true', 'fetch.wait.max.ms=20']
     const flags = ['-b', this.brokers.join(','), '-t', topic, ...settings.flatMap((setting) => ['-X', setting])]
     // A broker may drop the connection while it compacts the topic, and only with -E does kcat connect again.
@@ -120,8 +137,22 @@ export class Client {
 
   /** A group's offsets by partition, with -1 where it has none. */
   async committed(groupId: string, topic: string) {
+    await untilMarkersWritten(this.brokers)
     const [found] = await this.admin.fetchOffsets({ groupId, topics: [topic] })
     return found.partitions.toSorted((a, b) => a.partition - b.partition).map(({ offset }) => Number(offset))
+  }
+
+  /** Removes every member of a group, as the broker would once their sessions had run out. Needs a lone broker. */
+  async endSessions(groupId: string) {
+    const [{ members }] = (await this.admin.describeGroups([groupId])).groups
+    if (members.length === 0) return
+    const leaving = members.map(({ memberId }) => ({ memberId }))
+    await withConnection(this.brokers[0], (to) => leaveGroupV5.api.async(to, groupId, leaving))
+  }
+
+  /** Waits until the group is empty, since Kafka deletes no other. */
+  async deleteGroup(groupId: string) {
+    await pollUntilResolves('the group to be deleted', () => this.admin.deleteGroups([groupId]))
   }
 
   async disconnect() {

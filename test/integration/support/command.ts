@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import type { TestContext } from 'vitest'
 import { stringify } from 'yaml'
-import { WEIR } from './weir.ts'
+import { COMPILE_CACHE, WEIR } from './weir.ts'
 
 /** A folder with these files, which ends with the test. An object is written as YAML. */
 export function folderWith(onTestFinished: TestContext['onTestFinished'], files: Record<string, string | object> = {}) {
@@ -21,7 +21,7 @@ export function folderWith(onTestFinished: TestContext['onTestFinished'], files:
 
 /** Runs the built command to its end. */
 export async function weirCommand(args: string[], { cwd = '.', env = {}, input = '' } = {}) {
-  const child = spawn(process.execPath, [WEIR, ...args], { cwd, env: { ...process.env, ...env } })
+  const child = spawn(process.execPath, [WEIR, ...args], { cwd, env: { ...process.env, ...COMPILE_CACHE, ...env } })
   const result = { code: -1, stdout: '', stderr: '' }
   for (const name of ['stdout', 'stderr'] as const)
     child[name].setEncoding('utf8').on('data', (text) => (result[name] += text))

@@ -11,3 +11,6 @@ export async function withConnection<T>(broker: string, work: (connection: Conne
     await connection.close()
   }
 }
+
+/** Whether a broker has answered with an error, rather than not at all. */
+export const isRefusal = (error: unknown) => (error as { response?: unknown }).response !== undefined

@@ -4,8 +4,10 @@ import { connect, createServer, type AddressInfo, type Socket } from 'node:net'
 export const API = {
   Produce: 0,
   Fetch: 1,
+  Metadata: 3,
   OffsetCommit: 8,
   OffsetFetch: 9,
+  FindCoordinator: 10,
   JoinGroup: 11,
   ApiVersions: 18,
   InitProducerId: 22,
@@ -54,12 +56,23 @@ function onFrames(socket: Socket, handle: (frame: Buffer) => Promise<void>) {
   })
 }
 
+/** A host and its port, as Kafka's answers have them. */
+function addressBytes(address: string) {
+  const [host, port] = address.split(':')
+  const bytes = Buffer.alloc(host.length + 4, host)
+  bytes.writeInt32BE(Number(port), host.length)
+  return bytes
+}
+
 /** Stands on loopback in front of real brokers. It can disturb Weir's requests, and leaves other clients alone. */
 export class Proxy {
+  /** Where it listens. */
+  readonly addresses: string[] = []
   readonly #rules = new Set<Rule>()
   readonly #servers: ReturnType<typeof createServer>[] = []
   readonly #clients = new Map<Socket, string>()
   #connections = 0
+  #renaming: { from: Buffer; to: Buffer } | undefined
 
   /** For `startKafka`: puts a listener in front of a broker, and gives its address. */
   readonly advertise = async ({ id, host, port }: { id: number; host: string; port: number }) => {
@@ -68,7 +81,16 @@ export class Proxy {
     )
     this.#servers.push(server.listen(0, '127.0.0.1'))
     await once(server, 'listening')
-    return `127.0.0.1:${(server.address() as AddressInfo).port}`
+    const address = `127.0.0.1:${(server.address() as AddressInfo).port}`
+    this.addresses.push(address)
+    return address
+  }
+
+  /** For a lone broker on 127.0.0.1 that runs already. Its answers are changed to name the proxy, so clients stay. */
+  async standBefore(broker: string) {
+    const [host, port] = broker.split(':')
+    const own = await this.advertise({ id: 1, host, port: Number(port) })
+    this.#renaming = { from: addressBytes(broker), to: addressBytes(own) }
   }
 
   /** Applies a rule until the result is disposed of. */
@@ -102,7 +124,7 @@ export class Proxy {
 
   #relay(broker: number, client: Socket, upstream: Socket) {
     const connection = this.#connections++
-    const waiting: (Interference | undefined)[] = []
+    const waiting: { api: number; interference?: Interference }[] = []
     const cut = () => {
       this.#clients.delete(client)
       client.destroy()
@@ -113,14 +135,16 @@ export class Proxy {
     onFrames(client, async (request) => {
       const clientId = request.toString('latin1', 14, 14 + Math.max(request.readInt16BE(12), 0))
       if (!client.destroyed) this.#clients.set(client, clientId)
-      const interference = this.#judge({ broker, api: request.readInt16BE(4), clientId, request, connection })
+      const api = request.readInt16BE(4)
+      const interference = this.#judge({ broker, api, clientId, request, connection })
       await interference?.holdRequest
       if (interference?.cut === 'before') return cut()
-      waiting.push(interference)
+      waiting.push({ api, interference })
       upstream.write(request)
     })
     onFrames(upstream, async (answer) => {
-      const interference = waiting.shift()
+      const { api, interference } = waiting.shift()!
+      if (api === API.Metadata || api === API.FindCoordinator) this.#rename(answer)
       interference?.onAnswer?.(answer)
       await interference?.holdAnswer
       if (interference?.cut === 'midway')
@@ -128,6 +152,12 @@ export class Proxy {
       else if (interference?.cut === 'after') cut()
       else client.write(answer)
     })
+  }
+
+  #rename(answer: Buffer) {
+    if (!this.#renaming) return
+    const { from, to } = this.#renaming
+    for (let at = answer.indexOf(from); at >= 0; at = answer.indexOf(from, at + 1)) to.copy(answer, at)
   }
 
   #judge(exchange: Exchange) {

@@ -8,7 +8,7 @@ type Spec = Record<string, unknown>
 const isPlain = (value: unknown): value is Spec => typeof value === 'object' && value?.constructor === Object
 
 /** Merges objects deeply. A field set to undefined is taken out. */
-function merge(base: Spec, changes: Spec): Spec {
+export function merge(base: Spec, changes: Spec): Spec {
   const merged = { ...base }
   for (const [key, value] of Object.entries(changes)) {
     merged[key] = isPlain(value) && isPlain(base[key]) ? merge(base[key], value) : value
@@ -23,20 +23,23 @@ export class Scene {
   readonly output = `${this.name}.out`
   readonly group = `weir.default.${this.name}`
   readonly client: Client
+  readonly #brokers: string[]
   readonly #executors: Weir[] = []
 
-  constructor(client: Client) {
+  /** `brokers` is how the job reaches the client's cluster. */
+  constructor(client: Client, brokers = client.brokers) {
     this.client = client
+    this.#brokers = brokers
   }
 
   async createTopics(partitions = 3) {
     await Promise.all([this.input, this.output].map((topic) => this.client.createTopic(topic, partitions)))
   }
 
-  /** A job that copies the input to the output, with short timeouts, and with these changes. */
+  /** A job that copies the input to the output, with these changes. Its session outlasts any pause of a busy machine. */
   manifest(changes: Spec = {}) {
     const spec = {
-      kafka: { brokers: this.client.brokers, sessionTimeout: '6s', heartbeatInterval: '300ms' },
+      kafka: { brokers: this.#brokers, sessionTimeout: '45s', heartbeatInterval: '300ms' },
       source: { topics: [this.input] },
       sink: { kafka: { topic: this.output } },
       batch: { interval: '200ms' },
@@ -44,7 +47,10 @@ export class Scene {
     return manifestOf(this.name, merge(spec, changes))
   }
 
+  /** If every executor so far has ended, the last by a signal, the new one need not wait for their sessions to run out. */
   async start(changes: Spec = {}, launch?: Launch) {
+    const allEnded = this.#executors.every(({ running }) => !running)
+    if (allEnded && this.#executors.at(-1)?.process.signalCode) await this.endSessions()
     const weir = await Weir.start(this.manifest(changes), launch)
     this.#executors.push(weir)
     return weir
@@ -54,13 +60,13 @@ export class Scene {
   async run(changes: Spec = {}, exitCode = 0, launch?: Launch) {
     const weir = await this.start({ run: 'AvailableNow', ...changes }, launch)
     expect(await weir.exited, weir.stderr).toBe(exitCode)
-    if (changes.delivery === 'ExactlyOnce') await this.commitsShow()
+    if (changes.delivery === 'ExactlyOnce') await untilMarkersWritten(this.client.brokers)
     return weir
   }
 
-  /** Waits until other clients see what the job has committed in transactions. */
-  commitsShow() {
-    return untilMarkersWritten(this.client.brokers, this.group)
+  /** Has the broker give up on the job's executors now, which are dead or frozen. */
+  endSessions() {
+    return this.client.endSessions(this.group)
   }
 
   async [Symbol.asyncDispose]() {

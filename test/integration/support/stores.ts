@@ -3,8 +3,7 @@ import { existsSync } from 'node:fs'
 import { mkdir, mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { afterAll, beforeAll } from 'vitest'
-import { pollUntil } from '../../support/progress.ts'
+import { beforeAll } from 'vitest'
 import { startRedis, type RedisOptions, type TestRedis } from '../../support/redis.ts'
 import { startZooKeeper, type TestZooKeeper } from '../../support/zookeeper.ts'
 import type { Scene } from './scene.ts'
@@ -30,37 +29,20 @@ export interface StoreView {
 const numbers = (texts: Record<string, string>): Offsets =>
   Object.fromEntries(Object.entries(texts).map(([partition, text]) => [partition, Number(text)]))
 
-/** On a new broker the coordinator is still loading, which kafkajs does not wait for. */
-const coordinatorOf = ({ client, group, input }: Scene) =>
-  pollUntil('the coordinator', () =>
-    client.committed(group, input).then(
-      () => true,
-      () => false,
-    ),
-  )
-
 export const kafkaView: StoreView = {
   spec: { kafka: {} },
   async offsets(scene) {
-    await coordinatorOf(scene)
     const committed = await scene.client.committed(scene.group, scene.input)
     return Object.fromEntries(committed.entries().filter(([, offset]) => offset >= 0))
   },
   async put(scene, offsets) {
-    await coordinatorOf(scene)
     const partitions = Object.entries(offsets).map(([partition, offset]) => ({
       partition: Number(partition),
       offset: String(offset),
     }))
     await scene.client.admin.setOffsets({ groupId: scene.group, topic: scene.input, partitions })
   },
-  wipe: ({ client, group }) =>
-    pollUntil('the group to be deleted', () =>
-      client.admin.deleteGroups([group]).then(
-        () => true,
-        () => false,
-      ),
-    ),
+  wipe: ({ client, group }) => client.deleteGroup(group),
 }
 
 export const redisKeyOf = ({ group, input }: Scene) => `weir:${group}:${input}`
@@ -146,7 +128,9 @@ export function useStores(): Stores {
 /** Runs one Redis for the tests of a file. */
 export function useRedis(options?: RedisOptions): TestRedis {
   const redis = {} as TestRedis
-  beforeAll(async () => void Object.assign(redis, await startRedis(options)))
-  afterAll(() => redis.server.stop())
+  beforeAll(async () => {
+    Object.assign(redis, await startRedis(options))
+    return () => redis.server.stop()
+  })
   return redis
 }

@@ -1,4 +1,5 @@
 import { createAPI, Writer } from '@platformatic/kafka'
+import { untilCoordinatorsAnswer } from '../../support/coordinators.ts'
 import { startKafka, type Kafka } from '../../support/kafka.ts'
 import { pollUntil } from '../../support/progress.ts'
 import { Client } from './client.ts'
@@ -28,7 +29,8 @@ export class ThreeBrokers {
   readonly proxy: Proxy
   readonly client: Client
 
-  static async start(properties: Record<string, string> = {}) {
+  /** Each broker is in a rack of its own: rack-1, rack-2 and rack-3. */
+  static async start() {
     const proxy = new Proxy()
     const kafka = await startKafka({
       brokers: 3,
@@ -38,9 +40,11 @@ export class ThreeBrokers {
         'offsets.topic.num.partitions': '1',
         'transaction.state.log.num.partitions': '1',
         'auto.leader.rebalance.enable': 'false',
-        ...properties,
+        'replica.selector.class': 'org.apache.kafka.common.replica.RackAwareReplicaSelector',
       },
+      propertiesOf: (id) => ({ 'broker.rack': `rack-${id}` }),
     })
+    await untilCoordinatorsAnswer(kafka.brokers)
     return new ThreeBrokers(kafka, proxy, await Client.connect(kafka.brokers))
   }
 

@@ -12,6 +12,9 @@ import { pollUntil } from '../../support/progress.ts'
 
 export const WEIR = process.env.WEIR_BIN ?? join(ROOT, 'dist/weir.js')
 
+/** Saves each of the hundreds of processes that the tests start from compiling the same code again. */
+export const COMPILE_CACHE = { NODE_COMPILE_CACHE: join(ROOT, 'node_modules/.cache/compiled') }
+
 export const uniqueName = (prefix: string) => `${prefix}-${randomBytes(4).toString('hex')}`
 
 /** Inline code for a chain of calls on `stream`. `setup` comes before it, on line 2. */
@@ -26,7 +29,13 @@ export const manifestOf = (name: string, spec: object) => ({
   spec,
 })
 
+/** A Node and a weir.js for it to run. */
+export type Build = readonly [node: string, weir: string]
+
+export const CURRENT_BUILD: Build = [process.execPath, WEIR]
+
 export interface Launch {
+  build?: Build
   /** Secrets and ConfigMaps. */
   documents?: object[]
   args?: string[]
@@ -46,13 +55,17 @@ export class Weir {
     return new Weir(manifest, launch, await freePort())
   }
 
-  constructor(manifest: object, { documents = [], args = [], env }: Launch, port: number) {
+  constructor(
+    manifest: object,
+    { build: [node, weir] = CURRENT_BUILD, documents = [], args = [], env }: Launch,
+    port: number,
+  ) {
     const folder = mkdtempSync(join(tmpdir(), 'weir-job-'))
     const file = join(folder, 'job.yaml')
     writeFileSync(file, [manifest, ...documents].map((document) => stringify(document)).join('---\n'))
     this.#port = port
-    this.process = spawn(process.execPath, [WEIR, 'run', file, '--port', String(port), ...args], {
-      env: { ...process.env, ...env },
+    this.process = spawn(node, [weir, 'run', file, '--port', String(port), ...args], {
+      env: { ...process.env, ...COMPILE_CACHE, ...env },
     })
     this.process.stdout!.setEncoding('utf8').on('data', (text) => (this.stdout += text))
     this.process.stderr!.setEncoding('utf8').on('data', (text) => (this.stderr += text))
@@ -83,7 +96,7 @@ export class Weir {
         async () => {
           if (!this.running) throw new Error(`The executor ended with ${await this.exited} before ${what}.`)
           status = await this.status().catch(() => undefined)
-          return !!status && !!check(status)
+          return !!status && !!(await check(status))
         },
         seconds,
       )
@@ -110,3 +123,9 @@ export const committedBy = ({ partitions }: ExecutorStatus) =>
 
 export const reaches = (weir: Weir, total: number) =>
   weir.until(`offset ${total}`, (status) => committedBy(status) === total)
+
+export const owns = (weir: Weir, numbers: number[]) =>
+  weir.until(
+    `it owns ${numbers}`,
+    ({ partitions }) => String(partitions.map(({ partition }) => partition).sort()) === String(numbers),
+  )

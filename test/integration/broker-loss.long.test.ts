@@ -1,7 +1,6 @@
 import { afterAll, beforeAll, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
-import { numbered, range, sortedNumbers } from './support/client.ts'
-import { API, is } from './support/proxy.ts'
+import { range, sortedNumbers } from './support/client.ts'
 import { Scene, testOn } from './support/scene.ts'
 import { kafkaView, STORES, useStores } from './support/stores.ts'
 import { ThreeBrokers } from './support/three-brokers.ts'
@@ -14,18 +13,6 @@ afterAll(() => cluster.stop())
 const test = testOn(() => cluster.kafka.brokers)
 
 const LATEST = { source: { start: { at: 'Latest' } } }
-
-test('offsets that Kafka cannot give are waited for, and source.start is not used', async ({ scene, client }) => {
-  await scene.createTopics(1)
-  await client.write(scene.input, numbered(10))
-  await kafkaView.put(scene, { 0: 4 })
-  const outage = cluster.proxy.rule((exchange) => is(exchange, API.OffsetFetch, scene.group) && { cut: 'midway' })
-  const weir = await scene.start(LATEST)
-  expect((await weir.until('the outage', ({ problems }) => problems.length > 0)).partitions).toEqual([])
-  outage[Symbol.dispose]()
-  await reaches(weir, 10)
-  expect(sortedNumbers(await client.read(scene.output))).toEqual(range(6, 4))
-})
 
 test('no store drops the offset of a partition whose broker is down, even through a reset', async ({ client }) => {
   await using scenes = new AsyncDisposableStack()
@@ -71,3 +58,26 @@ test('no store drops the offset of a partition whose broker is down, even throug
     expect(sortedNumbers(await client.read(scene.output))).toEqual(range(20))
   })
 })
+
+test('after an unclean election, the records that replace truncated ones are read', async ({ scene, client }) => {
+  await client.createTopic(scene.input, 1, { 'min.insync.replicas': '1', 'unclean.leader.election.enable': 'true' })
+  await client.createTopic(scene.output, 1)
+  await cluster.moveLeader(scene.input, 0, 1, [2])
+  const write = (count: number, from: number) => client.kcat(scene.input, range(count, from).join('\n'))
+  await write(10, 0)
+  const [first, second] = [1, 2].map((id) => cluster.kafka.broker(id))
+  await second.kill()
+  await write(10, 10)
+  const weir = await scene.start()
+  await reaches(weir, 20)
+  expect(await weir.stop()).toBe(0)
+  await first.kill()
+  await second.start()
+  // The new log grows past the old position, so only the leader epoch can tell that it is another.
+  await write(15, 20)
+  await first.start()
+  const { stderr } = await scene.run()
+  expect(stderr).toContain('the brokers lost offsets 10 to 19')
+  expect(sortedNumbers(await client.read(scene.output))).toEqual(range(35))
+  await cluster.inSync([scene.input, scene.output])
+}, 240_000)
