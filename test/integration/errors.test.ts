@@ -1,5 +1,6 @@
 import { describe, expect } from 'vitest'
 import { headersOf, numbered, range, sortedNumbers } from './support/client.ts'
+import { expectFatalRecordFound } from './support/fatal-record.ts'
 import { DELIVERIES, test, type Scene } from './support/scene.ts'
 import { committedBy, inline, reaches } from './support/weir.ts'
 
@@ -140,54 +141,6 @@ describe.concurrent('errors in records', () => {
     expect(await client.values(scene.output)).toEqual(['good'])
   })
 
-  test.for([
-    ['AtLeastOnce', 'Halt'],
-    ['ExactlyOnce', 'DeadLetter'],
-  ])(
-    '%s: a record that kills the process is found and meets the policy %s',
-    async ([delivery, policy], { scene, client }) => {
-      await scene.createTopics(1)
-      await client.write(scene.input, numbered(20))
-      const code = inline("stream.json().map((n) => { if (n === 13) process.kill(process.pid, 'SIGKILL'); return n })")
-      const spec = { delivery, code, errors: { policy }, run: 'AvailableNow' }
-      const exits = []
-      let weir
-      do exits.push(await (weir = await scene.start(spec)).exited)
-      while (exits.at(-1) === 'SIGKILL' && exits.length < 8)
-      expect(exits, weir.stderr).toEqual([...Array(4).fill('SIGKILL'), policy === 'Halt' ? 1 : 0])
-      expect(weir.stderr).toContain('partition 0 offset 13 failed: the process died')
-      const values = sortedNumbers(await client.read(scene.output))
-      if (policy === 'Halt') expect([...new Set(values)]).toEqual(range(13))
-      else
-        expect([values, await client.values(`${scene.group}.errors`)]).toEqual([
-          range(20).filter((n) => n !== 13),
-          ['13'],
-        ])
-    },
-  )
-
-  const DIE = "process.env.DIE && process.kill(process.pid, 'SIGKILL')"
-
-  test.for([
-    ['reduceByKey', `reduceByKey((a, b) => a + b).map((sum) => (${DIE}, sum))`, ['111']],
-    ['window', `window({ size: '1h' }).reduce((a, b) => (${DIE}, a + b)).map(({ value }) => value)`, ['11']],
-    [
-      'mapWithState',
-      `mapWithState((n, sum) => (sum.set((sum.get() ?? 0) + n), ${DIE}, sum.get()))`,
-      ['1', '11', '111'],
-    ],
-  ] as const)('a suspect that proves harmless counts once in %s', async ([, steps, sums], { scene, client }) => {
-    await scene.createTopics(1)
-    await client.write(
-      scene.input,
-      [1, 10, 100].map((n) => ({ key: 'k', value: String(n), timestamp: String(n * 36_000) })),
-    )
-    const spec = { delivery: 'ExactlyOnce', code: inline(`stream.json().${steps}`) }
-    for (const death of range(3)) {
-      const weir = await scene.start({ ...spec, run: 'AvailableNow' }, { env: { DIE: 'yes' } })
-      expect([death, await weir.exited], weir.stderr).toEqual([death, 'SIGKILL'])
-    }
-    expect((await scene.run(spec)).stderr).toContain('Trying that record once more')
-    expect(await client.values(scene.output)).toEqual(sums)
-  })
+  test('ExactlyOnce: a record that kills the process is found and meets the policy DeadLetter', ({ scene }) =>
+    expectFatalRecordFound(scene, 'ExactlyOnce', 'DeadLetter'))
 })

@@ -1,40 +1,11 @@
 import { describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
-import { audit, FLAWLESS, SteadyLoad } from './support/load.ts'
+import { audit, FLAWLESS } from './support/load.ts'
 import { DELIVERIES, test } from './support/scene.ts'
-import { inline, reaches, type Weir } from './support/weir.ts'
-
-async function evenShares(executors: Weir[], partitions: number) {
-  let shares: number[][] = []
-  await pollUntil('even shares', async () => {
-    const statuses = await Promise.all(executors.map((weir) => weir.until('its status', () => true)))
-    shares = statuses.map((status) => status.partitions.map(({ partition }) => partition))
-    return shares.every(({ length }) => length === partitions / executors.length)
-  })
-  return shares
-}
+import { evenShares, inline, reaches } from './support/weir.ts'
 
 describe.concurrent('executors in a group', () => {
-  test.for(DELIVERIES)(
-    '%s: going 2, 6, 1, 4 under load loses and repeats nothing',
-    async (delivery, { scene, client }) => {
-      await scene.createTopics(12)
-      using load = new SteadyLoad(client.brokers, scene.input, 200)
-      const executors: Weir[] = []
-      let kept = range(12)
-      for (const wanted of [2, 6, 1, 4]) {
-        while (executors.length < wanted) executors.push(await scene.start({ delivery }))
-        for (const code of await Promise.all(executors.splice(wanted).map((weir) => weir.stop()))) expect(code).toBe(0)
-        const [first] = await evenShares(executors, 12)
-        if (wanted === 6) expect(kept, 'an executor only gives partitions up').toEqual(expect.arrayContaining(first))
-        kept = first
-      }
-      const count = await load.finish()
-      expect(audit(await client.readAtLeast(scene.output, count), count)).toEqual(FLAWLESS)
-    },
-  )
-
   test('partitions that stay are processed and committed while a rebalance waits', async ({ scene, client }) => {
     await scene.createTopics(2)
     const [stays, frozen] = [await scene.start(), await scene.start()]

@@ -1,34 +1,17 @@
 import { describe, expect } from 'vitest'
 import { Gate } from '../support/gate.ts'
 import { pollUntil } from '../support/progress.ts'
-import { startRedis, type TestRedis } from '../support/redis.ts'
+import { startRedis } from '../support/redis.ts'
 import { range } from './support/client.ts'
 import { folderWith, weirCommand } from './support/command.ts'
-import { exampleOf } from './support/example-jobs.ts'
+import { COUNTING, redisJobs, UNSHUFFLED } from './support/redis-jobs.ts'
 import { DELIVERIES, test, type Scene } from './support/scene.ts'
 import { redisKeyOf, useRedis } from './support/stores.ts'
 import { committedBy, inline, reaches } from './support/weir.ts'
 
 const redis = useRedis()
 
-function into(scene: Scene, operation: string, delivery = 'ExactlyOnce', port = redis.port) {
-  const url = `redis://127.0.0.1:${port}`
-  return {
-    delivery,
-    offsets: delivery === 'ExactlyOnce' ? { redis: { url } } : {},
-    sink: { kafka: undefined, redis: { url, operation, key: `${scene.name}:{key}` } },
-  }
-}
-
-/** The job's results that are strings, by the records' keys. */
-async function results({ name }: Scene, server: TestRedis = redis) {
-  const script = `local found = {}
-    for _, key in ipairs(redis.call('KEYS', ARGV[1] .. '*')) do
-      if redis.call('TYPE', key).ok == 'string' then found[key:sub(#ARGV[1] + 1)] = redis.call('GET', key) end
-    end
-    return cjson.encode(found)`
-  return JSON.parse((await server.cli(0, 'EVAL', script, 0, `${name}:`))[0]) as Record<string, string>
-}
+const { into, results } = redisJobs(redis)
 
 const write = ({ client, input }: Scene, ...records: [string | Buffer | null, string | null][]) =>
   client.write(
@@ -153,9 +136,6 @@ describe.concurrent('ExactlyOnce into Redis', () => {
     expect(await results(scene)).toEqual({ n: '15' })
   })
 
-  const counting = exampleOf('redis-word-count').spec.code
-  const unshuffled = { inline: counting.inline.replace(/\s*\.reduceByKey.*/, ',') }
-
   test('a shuffle can be added or removed while the copy of the offsets is a batch behind', async ({
     scene,
     client,
@@ -167,58 +147,17 @@ describe.concurrent('ExactlyOnce into Redis', () => {
       await scene.run({ ...into(scene, 'Increment'), code })
       return (await results(scene)).word
     }
-    expect(await countOneMore(unshuffled)).toBe('1')
+    expect(await countOneMore(UNSHUFFLED)).toBe('1')
     // As a kill leaves them: without a shuffle the group is written last, and with one Redis is.
     await client.setOffset(scene.group, scene.input, 0)
-    expect(await countOneMore(counting)).toBe('2')
+    expect(await countOneMore(COUNTING)).toBe('2')
     await redis.cli(0, 'HSET', redisKeyOf(scene), 0, 1)
     const cwd = folderWith(onTestFinished, {
-      'job.yaml': scene.manifest({ ...into(scene, 'Increment'), code: counting }),
+      'job.yaml': scene.manifest({ ...into(scene, 'Increment'), code: COUNTING }),
     })
     const { stdout } = await weirCommand(['offsets', 'job.yaml', '-o', 'json'], { cwd })
     expect(JSON.parse(stdout).partitions).toMatchObject([{ offset: 2, lag: 0 }])
-    expect(await countOneMore(unshuffled)).toBe('3')
-  })
-
-  test.for([
-    ['the example', counting],
-    ['with no shuffle', unshuffled],
-  ])('word counts are exact after repeated SIGKILL and a freeze: %s', async ([, code], { scene, client }) => {
-    await scene.createTopics(3)
-    const spec = { ...into(scene, 'Increment'), code, batch: { interval: '50ms' }, kafka: { sessionTimeout: '3s' } }
-    const lines: string[] = []
-    const total = async () => Object.values(await results(scene)).reduce((sum, count) => sum + Number(count), 0)
-    /** Sends more, and returns as soon as any of it has been counted. */
-    async function getsGoing() {
-      const before = await total()
-      const more = range(3000, lines.length).map((n) => `the\tw${n % 101}\tü${n % 7}`)
-      lines.push(...more)
-      await client.write(
-        scene.input,
-        more.map((value) => ({ value })),
-      )
-      await pollUntil('progress', async () => (await total()) > before)
-    }
-    const executors = await Promise.all([scene.start(spec), scene.start(spec)])
-    for (const round of range(3)) {
-      await getsGoing()
-      await executors[round % 2].stop('SIGKILL')
-      executors[round % 2] = await scene.start(spec)
-    }
-    const [frozen, other] = executors
-    await frozen.until('partitions', ({ partitions }) => partitions.length > 0)
-    await getsGoing()
-    frozen.process.kill('SIGSTOP')
-    await pollUntil('the other to count everything', async () => (await total()) >= lines.length * 3)
-    frozen.process.kill('SIGCONT')
-    await getsGoing()
-    await Promise.all([frozen.stop(), other.stop()])
-    await scene.run(spec)
-
-    const expected = Object.groupBy(lines.join('\t').split('\t'), (word) => word)
-    expect(await results(scene)).toEqual(
-      Object.fromEntries(Object.entries(expected).map(([word, all]) => [word, String(all!.length)])),
-    )
+    expect(await countOneMore(UNSHUFFLED)).toBe('3')
   })
 
   test('state is refused, since it cannot join the script', async ({ scene }) => {

@@ -2,8 +2,8 @@ import { readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { describe, expect } from 'vitest'
 import { Gate } from '../support/gate.ts'
-import { pollUntil } from '../support/progress.ts'
-import { numbered, range, sortedNumbers } from './support/client.ts'
+import { range } from './support/client.ts'
+import { expectStored, fill, LATEST, output, positionTests } from './support/positions.ts'
 import { test, type Scene } from './support/scene.ts'
 import {
   EXTERNAL_STORES,
@@ -18,25 +18,9 @@ import { committedBy, reaches } from './support/weir.ts'
 
 const stores = useStores()
 
-const LATEST = { source: { start: { at: 'Latest' } } }
-const SKIP = { retention: { onDataLoss: 'Skip' } }
-
-/** Writes values that count up into one partition. */
-const fill = ({ client, input }: Scene, partition: number, count: number, from = 0) =>
-  client.write(
-    input,
-    numbered(count, from).map((message) => ({ ...message, partition })),
-  )
-const output = async ({ client, output }: Scene) => sortedNumbers(await client.read(output))
-
 describe.concurrent.for(STORES)('offsets in %s', (name) => {
   const view = () => stores.view[name]
   const job = (more = {}) => ({ offsets: view().spec, ...more })
-
-  async function expectStored(scene: Scene, offsets: object) {
-    expect(await view().offsets(scene)).toEqual(offsets)
-    expect(await kafkaView.offsets(scene), 'the mirror in the group').toEqual(offsets)
-  }
 
   test('a job takes over, reads a partition that the store lacks, and outlives its offsets', async ({ scene }) => {
     await scene.createTopics(2)
@@ -44,7 +28,7 @@ describe.concurrent.for(STORES)('offsets in %s', (name) => {
     await view().put(scene, { 0: 6 })
     await scene.run(job(LATEST))
     expect(await output(scene)).toEqual(range(14, 6))
-    await expectStored(scene, { 0: 10, 1: 10 })
+    await expectStored(view(), scene, { 0: 10, 1: 10 })
 
     // Kafka removes an empty group when its offsets expire.
     await Promise.all([...new Set([view(), kafkaView])].map((each) => each.wipe(scene)))
@@ -52,67 +36,11 @@ describe.concurrent.for(STORES)('offsets in %s', (name) => {
     const { stderr } = await scene.run(job(LATEST))
     expect(stderr).toContain('It resumes at offset 10, from the copy in the checkpoint.')
     expect(await output(scene), 'not taken for a first start').toEqual(range(19, 6))
-    await expectStored(scene, { 0: 15, 1: 10 })
-  })
-
-  test('Latest stores a number for an idle partition, so that a restart skips nothing', async ({ scene }) => {
-    await scene.createTopics(2)
-    await fill(scene, 0, 3, 1000)
-    const spec = job(LATEST)
-    const weir = await scene.start(spec)
-    await pollUntil('a number for each partition', async () => {
-      const stored = await Promise.all([view(), kafkaView].map((each) => each.offsets(scene)))
-      return stored.every((offsets) => 0 in offsets && 1 in offsets)
-    })
-    await weir.stop('SIGKILL')
-    await expectStored(scene, { 0: 3, 1: 0 })
-    await fill(scene, 1, 5)
-    await scene.run(spec)
-    expect(await output(scene)).toEqual(range(5))
-  })
-
-  test('below the start, beyond the end, or in a topic made again: Halt stops there, and Skip counts', async ({
-    scene,
-    client,
-  }) => {
-    const again = `${scene.name}.again`
-    const spec = job({ source: { topics: [scene.input, again] } })
-    await Promise.all([scene.createTopics(3), client.createTopic(again, 1)])
-    await Promise.all([fill(scene, 0, 100, 9000), client.write(again, numbered(4, 9000))])
-    await scene.run({ ...spec, sink: { kafka: undefined, console: {} } })
-
-    await Promise.all([fill(scene, 0, 400, 9000), fill(scene, 1, 10, 10), fill(scene, 2, 10, 20)])
-    await fill(scene, 0, 10)
-    await client.deleteBefore(scene.input, 500)
-    await view().put(scene, { 0: 100, 1: 70, 2: 0 })
-    await client.deleteTopic(again)
-    await client.createTopic(again, 1)
-    await client.kcat(again, range(10, 30).join('\n'))
-    const losses = [
-      `topic ${again} partition 0 is void: the topic was deleted and made again`,
-      `400 records of topic ${scene.input} partition 0 were deleted before they were read`,
-      `at offset 70 of topic ${scene.input} partition 1, but the log ends at 10: the brokers lack 60 records`,
-    ].map((words) => ({ message: expect.stringContaining(words) }))
-    const inOrder = <T extends { topic: string; partition: number }>(list: T[] = []) =>
-      list.toSorted((a, b) => a.topic.localeCompare(b.topic) || a.partition - b.partition)
-
-    const halting = await scene.start(spec)
-    const { halts } = await halting.until(
-      'three halts, and the healthy partition',
-      (status) => status.halts.length === 3 && committedBy(status) === 180,
-    )
-    expect(inOrder(halts)).toMatchObject(losses)
-    for (const halt of halts)
-      expect(halt).toMatchObject({ reason: 'DataLost', message: expect.stringContaining('onDataLoss to Skip') })
-    expect([await halting.stop(), await output(scene)]).toEqual([0, range(10, 20)])
-    await expectStored(scene, { 0: 100, 1: 70, 2: 10 })
-
-    const skipping = await scene.start({ ...spec, ...SKIP })
-    const status = await reaches(skipping, 540)
-    expect(inOrder(status.losses)).toMatchObject(losses)
-    expect([await skipping.metric('weir_lost_records_total'), await output(scene)]).toEqual([460, range(40)])
+    await expectStored(view(), scene, { 0: 15, 1: 10 })
   })
 })
+
+describe.concurrent('offsets in kafka', () => positionTests(() => kafkaView))
 
 describe.concurrent.for(EXTERNAL_STORES)('offsets in %s', (name) => {
   /** A spec for the store, a way to cut the job off from it, and one to fill it with garbage. Each gives its cure. */

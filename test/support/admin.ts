@@ -1,5 +1,6 @@
 import { Kafka, logLevel, type Admin } from 'kafkajs'
 import { pollUntil } from './progress.ts'
+import './quiet-kafkajs.ts'
 
 /** Lends a kafkajs admin client to `work`. */
 export async function withAdmin<T>(brokers: string[], work: (admin: Admin) => Promise<T>): Promise<T> {

@@ -129,3 +129,14 @@ export const owns = (weir: Weir, numbers: number[]) =>
     `it owns ${numbers}`,
     ({ partitions }) => String(partitions.map(({ partition }) => partition).sort()) === String(numbers),
   )
+
+/** Waits until the executors own equally many partitions, and gives the numbers of each one's. */
+export async function evenShares(executors: Weir[], partitions: number) {
+  let shares: number[][] = []
+  await pollUntil('even shares', async () => {
+    const statuses = await Promise.all(executors.map((weir) => weir.until('its status', () => true)))
+    shares = statuses.map((status) => status.partitions.map(({ partition }) => partition))
+    return shares.every(({ length }) => length === partitions / executors.length)
+  })
+  return shares
+}
