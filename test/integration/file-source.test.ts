@@ -7,9 +7,11 @@ import { DELIVERIES } from './support/scene.ts'
 import { committedBy, inline } from './support/weir.ts'
 
 const PLACES = inline('stream.text().map((text, { file, line }) => `${file}:${line}:${text}`)')
-/** It crawls after 20,000 records, so that the kill finds it unfinished however late that comes. */
-const SLOW = `let seen = 0; const cell = new Int32Array(new SharedArrayBuffer(4))
-  const pause = () => (++seen > 20_000 || seen % 50 === 0) && Atomics.wait(cell, 0, 0, 5)`
+/** It crawls from line 3,100 of each file on, so that the kill finds it unfinished however late that comes. */
+const CRAWLING = inline(
+  'stream.json().map((n, { line }) => (line >= 3100 && Atomics.wait(cell, 0, 0, 5), n))',
+  'const cell = new Int32Array(new SharedArrayBuffer(4))',
+)
 
 describe.concurrent('files as a source', () => {
   test('files are read as people have them, and each record knows its file and line', async ({
@@ -162,8 +164,7 @@ describe.concurrent('files as a source', () => {
         wide: Buffer.from(`\uFEFF${numberLines(count, 2 * count)}`, 'utf16le'),
       })
       const job = { ...fromFiles(folder.path), delivery, run: 'AvailableNow' }
-      const code = inline('stream.json().map((n) => (pause(), n))', SLOW)
-      const weir = await scene.start({ ...job, code })
+      const weir = await scene.start({ ...job, code: CRAWLING })
       const status = await weir.until('some commits', (status) => committedBy(status) > 6000)
       expect(await weir.stop('SIGKILL')).toBe('SIGKILL')
       expect(status.bytes!.total).toBeGreaterThan(10 * count)

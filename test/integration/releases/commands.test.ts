@@ -1,8 +1,9 @@
 import { globSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { describe, expect, test } from 'vitest'
+import { parseAllDocuments } from 'yaml'
+import { parseJob } from '../../../api/job.ts'
 import { capture, ROOT, type Command } from '../../support/commands.ts'
-import { weirCommand } from '../support/command.ts'
 import { MAKE_ENV, RELEASES } from '../support/releases.ts'
 import { CURRENT_BUILD, type Build } from '../support/weir.ts'
 import { fieldsOf } from './json-schema.ts'
@@ -58,14 +59,11 @@ describe.concurrent.for(RELEASES)('of release $commit', ({ folder, build }) => {
     expectKept(specFieldsIn(folder), specFieldsIn(ROOT))
   })
 
-  test('every example is valid as it stands', async () => {
+  // examples.test.ts runs their code.
+  test('every example is a valid job as it stands', () => {
     const files = globSync('examples/**/*.yaml', { cwd: folder })
-    const { stdout } = await weirCommand(['validate', ...files, '-o', 'json'], { cwd: folder })
-    const { errors, jobs } = JSON.parse(stdout)
-    expect(errors).toEqual([])
-    expectKept(
-      files,
-      jobs.map(({ file }) => file),
-    )
+    const isValid = (file: string) =>
+      parseJob(parseAllDocuments(readFileSync(join(folder, file), 'utf8'))[0].toJS()).valid
+    expectKept(files, files.filter(isValid))
   })
 })
