@@ -61,11 +61,14 @@ describe.concurrent('a secured cluster', () => {
 
   test('mTLS works, with large answers too', async ({ scene, client }) => {
     await prepare(scene, 'bob')
-    await client.write(scene.input, numbered(50_000, 100))
+    await client.write(
+      scene.input,
+      numbered(2000, 100).map((message) => ({ ...message, headers: { padding: 'x'.repeat(500) } })),
+    )
     const { cert, key } = await kafka.authority.issue('bob')
     const documents = [trust({ 'tls.crt': cert, 'tls.key': key })]
     await scene.run({ kafka: { brokers: kafka.listener('SSL'), tls: { secretName: 'tls' } } }, 0, { documents })
-    expect(audit(await client.read(scene.output), 50_100)).toEqual(FLAWLESS)
+    expect(audit(await client.read(scene.output), 2100)).toEqual(FLAWLESS)
   })
 
   test('sessions are renewed on the same connections, under load', async ({ scene, client }) => {

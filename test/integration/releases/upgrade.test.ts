@@ -80,6 +80,8 @@ describe.concurrent.for(RELEASES)('release $commit', ({ build }) => {
 
   test.for(Object.entries(ALL_KINDS))(
     "shares a group with today's build, whichever came first: %s",
+    // Three executors start in turn, and each wait has a deadline of its own.
+    { timeout: 300_000 },
     async ([, kind], { scene, folder }) => {
       await scene.createTopics(PARTITIONS)
       const job = new FedJob(scene, kind({ scene, folder, stores }))
