@@ -67,29 +67,17 @@ export async function freshShuffles(
 }
 
 export async function inherit(setting: ShuffleSetting, turnover: Turnover): Promise<Inheritance> {
-  const { before, state, rewinds, requested } = turnover
-  const [old, wanted] = [signaturesOf(before.shuffles), signaturesOf(setting.shuffles)]
-  const changed = `Its keyed steps have changed from ${old} to ${wanted}`
-  if (old !== wanted && state === 'Keep' && before.shuffles?.some((each) => each.state)) {
+  const { before, state, rewinds } = turnover
+  const change = changeOfSteps(setting, before)
+  if (change && state === 'Keep' && hasState(before)) {
     throw refusal(
-      `${changed}, so the state cannot be kept. Undo the edit, or set code.onChange.state to Reset and let the code version change.`,
+      `${change}, so the state cannot be kept. Undo the edit, or set code.onChange.state to Reset and let the code version change.`,
     )
   }
   const topics = (before.shuffles ?? []).map((_, index) => setting.topicOf(index))
   const backlog = await readBacklog(setting.cluster, topics, turnover.positionsOf)
   const { unread } = backlog
-  const discards = (old !== wanted && requested) || (rewinds && (await comesAgain(backlog, setting, turnover)))
-  if (old !== wanted && unread > 0 && !discards) {
-    throw refusal(
-      `${changed}, and ${unread} records for the old ones are still in its shuffle topics. Run the old code once with run: AvailableNow to finish them, or set offsets.reset to discard them.`,
-    )
-  }
-  if (rewinds && !discards && state === 'Reset' && before.shuffles?.some((each) => each.state)) {
-    throw new Fault(
-      'ResetRefused',
-      `offsets.reset is refused, and nothing has moved: ${unread} records are still in the job's shuffle topics, and the replay may bring only some of them again. They would be lost, or count twice in the new state. Remove the reset, and finish them with run: AvailableNow first. Or reset to Earliest.`,
-    )
-  }
+  const discards = await shouldDiscard(backlog, setting, turnover)
   const fate = discards ? 'discarded' : 'kept, since the replay may not bring them all again'
   const remarks = unread > 0 && (discards || rewinds) ? [`${unread} unread shuffle records were ${fate}.`] : []
   if (state === 'Previous' && before.handedOver) {
@@ -97,8 +85,36 @@ export async function inherit(setting: ShuffleSetting, turnover: Turnover): Prom
       `${before.handedOver} records were in a shuffle at that checkpoint. The later code took them, and they are not read again.`,
     )
   }
-  const marks = discards ? backlog.ends : backlog.positions
-  return { shuffles: await nextShuffles(setting, turnover), marks, unread: discards ? 0 : unread, remarks }
+  const rest = discards ? { marks: backlog.ends, unread: 0 } : { marks: backlog.positions, unread }
+  return { shuffles: await nextShuffles(setting, turnover), ...rest, remarks }
+}
+
+const hasState = ({ shuffles = [] }: Checkpoint): boolean => shuffles.some(({ state }) => state)
+
+/** The start of a sentence, if the keyed steps differ from those of the checkpoint. */
+function changeOfSteps(setting: ShuffleSetting, before: Checkpoint): string | undefined {
+  const [old, wanted] = [signaturesOf(before.shuffles), signaturesOf(setting.shuffles)]
+  return old === wanted ? undefined : `Its keyed steps have changed from ${old} to ${wanted}`
+}
+
+/** Throws if the unread records can be neither kept nor discarded without a wrong result. */
+async function shouldDiscard(backlog: Backlog, setting: ShuffleSetting, turnover: Turnover): Promise<boolean> {
+  const { before, state, rewinds, requested } = turnover
+  const { unread } = backlog
+  const change = changeOfSteps(setting, before)
+  if ((change && requested) || (rewinds && (await comesAgain(backlog, setting, turnover)))) return true
+  if (change && unread > 0) {
+    throw refusal(
+      `${change}, and ${unread} records for the old ones are still in its shuffle topics. Run the old code once with run: AvailableNow to finish them, or set offsets.reset to discard them.`,
+    )
+  }
+  if (rewinds && state === 'Reset' && hasState(before)) {
+    throw new Fault(
+      'ResetRefused',
+      `offsets.reset is refused, and nothing has moved: ${unread} records are still in the job's shuffle topics, and the replay may bring only some of them again. They would be lost, or count twice in the new state. Remove the reset, and finish them with run: AvailableNow first. Or reset to Earliest.`,
+    )
+  }
+  return false
 }
 
 /**

@@ -127,8 +127,8 @@ export class ContractClient {
   }
 
   /** Opens a transaction, and writes one value in it. */
-  async begin(value: string, timeout?: number): Promise<Stamp> {
-    const stamp = { ...(await this.init(this.name, timeout)), sequence: 0, transactional: true }
+  async begin(value: string): Promise<Stamp> {
+    const stamp = { ...(await this.init(this.name)), sequence: 0, transactional: true }
     const codes = [await this.addPartition(stamp), await this.produce([value], stamp)]
     if (codes.some((code) => code !== 'NONE')) throw new Error(codes.join())
     return stamp

@@ -156,17 +156,18 @@ function transactions(holds: Holds): void {
   })
 
   holds('a transaction that outlasts its timeout is aborted', async (kafka) => {
-    const writer = await kafka.begin('a', 3000)
-    await eventually(async () => expect(await kafka.fetch(0)).toMatchObject({ values: [], lastStableOffset: 2 }))
+    const writer = await kafka.init(kafka.name, 500)
+    expect(await kafka.addPartition(writer)).toBe('NONE')
+    await eventually(async () => expect(await kafka.offsetAt(LATEST), 'the end, after the marker').toBe(1))
     expect(await kafka.end(writer, true)).toBe('PRODUCER_FENCED')
   })
 }
 
-/** Brings a second member in beside the first, up to the point where the leader has yet to sync. */
+/** Brings a second member in beside the first, up to the point where the leader has yet to sync. `session` is the first's. */
 async function joinSecond(kafka: ContractClient, first: Member, session?: number): Promise<[Member, Member]> {
-  const second = kafka.join({ session })
+  const second = kafka.join()
   await eventually(async () => expect(await kafka.heartbeat(first)).toBe('REBALANCE_IN_PROGRESS'))
-  return Promise.all([kafka.join(first), second])
+  return Promise.all([kafka.join({ ...first, session }), second])
 }
 
 function groups(holds: Holds): void {
@@ -196,10 +197,9 @@ function groups(holds: Holds): void {
   })
 
   holds('a silent member is removed after its session, and cannot come back under its id', async (kafka) => {
-    const [leader, silent] = await joinSecond(kafka, await kafka.joinAlone(), 2000)
-    await kafka.sync(leader)
-    await eventually(async () => expect(await kafka.heartbeat(leader)).toBe('REBALANCE_IN_PROGRESS'))
-    expect(await kafka.join(leader)).toMatchObject({ members: 1 })
+    const [silent, other] = await joinSecond(kafka, await kafka.joinAlone(), 2000)
+    expect(await kafka.sync(other)).toBe('REBALANCE_IN_PROGRESS')
+    expect(await kafka.join(other)).toMatchObject({ members: 1, leads: true })
     expect((await kafka.join(silent)).code).toBe('UNKNOWN_MEMBER_ID')
   })
 }

@@ -14,7 +14,7 @@ export async function expectFatalRecordFound(scene: Scene, delivery: string, pol
   let weir
   do exits.push(await (weir = await scene.start(spec)).exited)
   while (exits.at(-1) === 'SIGKILL' && exits.length < 8)
-  expect(exits, weir.stderr).toEqual([...Array(4).fill('SIGKILL'), policy === 'Halt' ? 1 : 0])
+  expect(exits, weir.stderr).toEqual([...Array(5).fill('SIGKILL'), policy === 'Halt' ? 1 : 0])
   expect(weir.stderr).toContain('partition 0 offset 13 failed: the process died')
   const values = sortedNumbers(await client.read(scene.output))
   if (policy === 'Halt') expect([...new Set(values)]).toEqual(range(13))
