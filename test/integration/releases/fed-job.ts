@@ -20,8 +20,11 @@ export class FedJob {
     this.#kind = kind
   }
 
-  start(build: Build, changes: object = {}) {
-    return this.#scene.start({ ...this.#kind.spec, batch: { interval: '500ms' }, ...changes }, { build })
+  /** Resolves when the executor owns partitions. */
+  async start(build: Build, changes: object = {}) {
+    const weir = await this.#scene.start({ ...this.#kind.spec, batch: { interval: '500ms' }, ...changes }, { build })
+    await weir.until('its partitions', ({ partitions }) => partitions.length > 0)
+    return weir
   }
 
   async feed(portions = 1) {
@@ -31,7 +34,6 @@ export class FedJob {
 
   /** Keeps records coming until the executor's status passes the check. */
   async feedUntil(weir: Weir, what: string, check: (status: ExecutorStatus) => unknown) {
-    await weir.until('its partitions', ({ partitions }) => partitions.length > 0)
     await weir.until(what, async (status) => check(status) || void (await this.feed()))
   }
 

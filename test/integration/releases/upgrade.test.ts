@@ -55,7 +55,7 @@ describe.concurrent.for(RELEASES)('release $commit', ({ build }) => {
       const evenly = (total: number) => ({ ...range(PARTITIONS).map(() => total / PARTITIONS) })
       await job.feed()
       const committed = job.count
-      expect(await (await job.start(build, { run: 'AvailableNow' })).exited).toBe(0)
+      await scene.run({ offsets: view.spec }, 0, { build })
       await job.feed()
       const taken = job.count
       const old = await job.start(build, { batch: { interval: '1h' } })
