@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { readWhole } from './file-system.ts'
 import { locate } from './open.ts'
 
-// What a real HDFS does is in test/integration/hdfs.test.ts. These are servers that misbehave.
+// What a real HDFS does is in test/integration/hdfs.long.test.ts. These are servers that misbehave.
 async function served(answer: RequestListener, timeout = 20_000) {
   const server = createServer(answer).listen(0, '127.0.0.1')
   await once(server, 'listening')

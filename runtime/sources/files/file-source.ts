@@ -161,14 +161,16 @@ export class FileSource implements Source {
     const { problems, log } = this.#around
     const { signal } = this.#life
     this.#watching = true
-    for (let began = 0; ;) {
+    for (let began = 0, pause = SCAN_PAUSE; ;) {
       const listing = await problems.retry(signal, () => {
         began = performance.now()
         return this.#scanner.scan()
       })
       if (listing.size === 0 && !this.#listing) log.warn(`${this.#nothingMatches} The job waits for files.`)
       this.#distribute(listing)
-      await sleep(Math.max(SCAN_PAUSE, (performance.now() - began) * PAUSE_PER_SCAN_TIME), signal)
+      // The pause only doubles, or one listing that met a stall would hold up new files for ten times as long.
+      pause = Math.min(Math.max(SCAN_PAUSE, (performance.now() - began) * PAUSE_PER_SCAN_TIME), 2 * pause)
+      await sleep(pause, signal)
     }
   }
 }
