@@ -8,8 +8,8 @@ test(
     scene.volume.put('/in/first', Buffer.from('1\n'))
     const executor = scene.start({ source: { files: { path: '/in/*' } } })
     await scene.until('the first file is read', () => scene.read().length === 1)
-    scene.network.intercept = ({ request }) => {
-      if (request !== 'file list') return undefined
+    scene.network.intercept = ({ request, when }) => {
+      if (request !== 'file list' || when !== 'after') return undefined
       scene.network.intercept = () => undefined
       executor.freeze(8000)
     }
