@@ -10,6 +10,8 @@ import { BROKERS, createTopics, write } from '../support/kubernetes/topics.ts'
 import { startOperator } from './support/local-operator.ts'
 
 const IDLE = { replicas: 0 }
+/** A watch is then soon found stale. The period also bounds each watch's request, so a shorter one fails on a busy machine. */
+const SHORT_WATCHES = '--watch-period=6s'
 
 const times = <T>(count: number, make: (index: number) => Promise<T>) =>
   Promise.all(Array.from({ length: count }, (_, index) => make(index)))
@@ -22,7 +24,7 @@ describe.concurrent('the operator', () => {
     ['expire', /too old resource version/],
   ])('converges when its watches %s while jobs change', async ([treatment, symptom], context) => {
     const installation = await installInNew(treatment)
-    const { proxy, page, log } = await startOperator(context, installation, '--watch-period=2s')
+    const { proxy, page, log } = await startOperator(context, installation, SHORT_WATCHES)
     const [edited, replaced, added] = ['edited', 'replaced', 'added'].map(
       (name) => new TestJob(installation.home, name),
     )
@@ -131,7 +133,7 @@ describe.concurrent('the operator', () => {
     const installation = await installInNew('scoped', 3)
     const [served, closed, unwatched] = installation.namespaces.map((namespace) => new TestJob(namespace, 'job'))
     const watched = { ...installation, namespaces: [served.namespace, closed.namespace] }
-    const { page, proxy } = await startOperator(context, watched, '--watch-period=2s')
+    const { page, proxy } = await startOperator(context, watched, SHORT_WATCHES)
     await closed.create(IDLE)
     await closed.reaches('ScaledToZero')
     await closed.kubectl('delete', 'rolebindings', '--all')

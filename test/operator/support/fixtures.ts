@@ -1,5 +1,6 @@
-import { afterAll, beforeAll, type TestContext } from 'vitest'
-import { unique } from '../../support/kubernetes/api.ts'
+import { afterAll, beforeAll, expect, type TestContext } from 'vitest'
+import { JOBS, pathOf } from '../../../operator/kube/objects.ts'
+import { eventually, unique } from '../../support/kubernetes/api.ts'
 import { installFor } from '../../support/kubernetes/installation.ts'
 import { TestJob } from '../../support/kubernetes/jobs.ts'
 import { launchOperator, type LocalOperator } from './local-operator.ts'
@@ -10,7 +11,15 @@ export function jobsUnderNewOperator(...prefixes: string[]) {
   let operator: LocalOperator
   beforeAll(async () => {
     operator = await launchOperator(await installFor(...namespaces))
-    await operator.untilReady()
+    // An operator is ready before it has listed the jobs, and a list does not show in which order they were made.
+    await eventually(() => {
+      const watched = operator.proxy.exchanges.filter(({ isWatch, code }) => isWatch && code === 200)
+      const wanted = namespaces.map((namespace) => pathOf(JOBS, { namespace }))
+      expect(
+        watched.map(({ url }) => url.pathname),
+        operator.log(),
+      ).toEqual(expect.arrayContaining(wanted))
+    })
   })
   afterAll(() => operator?.remove())
   return namespaces.map((namespace) => {
