@@ -15,7 +15,7 @@ PINNED_NODE := tools/node/node_modules/.installed
 PACKAGES := node_modules/.installed
 
 .PHONY: help demo demo-local picture test test-long test-unit test-simulation test-integration test-operator test-e2e \
-	lint format typecheck generate install build bundle image cluster-up cluster-down cluster-shell chaos bench bench-quick bench-docs
+	simulate lint format typecheck generate install build bundle image cluster-up cluster-down cluster-shell chaos bench bench-quick bench-docs
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -40,6 +40,9 @@ test-unit: install ## Run the tests that need no service
 
 test-simulation: install ## Run the executor on a model of Kafka and a virtual clock
 	@$(NODE) tools/test.ts simulation
+
+simulate: install ## Print the trace of the simulation's SEED, or try COUNT seeds from there on
+	@$(NODE) test/simulation/main.ts $(SEED) $(COUNT)
 
 test-integration: bundle ## Run the tests against Kafka
 	@$(NODE) tools/test.ts integration
@@ -81,7 +84,7 @@ cluster-shell: install ## Open a shell that reaches the cluster, or run CMD='...
 	@MAKEFLAGS= $(NODE) tools/cluster.ts shell "$$WEIR_SHELL_COMMAND"
 
 chaos: bundle ## Run 77 faults against each of three kinds of job; CHAOS_FAULTS and CHAOS_SEED change the schedule
-	@WEIR_TEST_LONG=1 CHAOS_FAULTS=$${CHAOS_FAULTS:-77} $(NODE) node_modules/.bin/vitest run --project integration chaos
+	@WEIR_TEST_LONG=1 CHAOS_FAULTS=$${CHAOS_FAULTS:-77} $(NODE) node_modules/.bin/vitest run --project integration integration/chaos.long
 
 bench: bundle ## Measure Weir beside its peers, in about an hour; ARGS=--help lists the options
 	@$(NODE) $(QUIET) bench/main.ts $(ARGS)

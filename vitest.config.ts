@@ -43,6 +43,8 @@ export default defineConfig({
           testTimeout: 2 * MINUTE,
           hookTimeout: 4 * MINUTE,
           maxWorkers: 3,
+          // Loading the Kafka clients again for each file would cost a second of CPU each time.
+          isolate: false,
           sequence: { groupOrder: 1 },
         },
       },
