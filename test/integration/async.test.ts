@@ -1,26 +1,11 @@
 import { describe, expect } from 'vitest'
-import { pollUntil } from '../support/progress.ts'
 import { headersOf, numbered, range } from './support/client.ts'
-import { DELIVERIES, test } from './support/scene.ts'
+import { test } from './support/scene.ts'
 import { inline } from './support/weir.ts'
 
-const NEVER_FOR_20 = "stream.json().mapAsync((n) => (n === 20 ? new Promise(() => console.log('stuck')) : n))"
+const NEVER_FOR_20 = 'stream.json().mapAsync((n) => (n === 20 ? new Promise(() => {}) : n))'
 
 describe.concurrent('async steps', () => {
-  test.for(DELIVERIES)(
-    '%s: a drain commits up to a call that is unfinished, and no further',
-    async (delivery, { scene, client }) => {
-      await scene.createTopics(1)
-      await client.write(scene.input, numbered(100))
-      const weir = await scene.start({ delivery, code: inline(NEVER_FOR_20), drain: { timeout: '8s' } })
-      await pollUntil('the call', () => weir.stdout.includes('stuck'))
-      expect(await weir.stop(), weir.stderr).toBe(0)
-      expect(await client.committed(scene.group, scene.input)).toEqual([20])
-      await scene.run({ delivery, code: inline('stream.json()') })
-      expect((await client.values(scene.output)).map(Number)).toEqual(range(100))
-    },
-  )
-
   test('a call that passes batch.timeout is an error of its record', async ({ scene, client }) => {
     await scene.createTopics(1)
     await client.write(scene.input, numbered(30))

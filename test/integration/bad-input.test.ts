@@ -41,11 +41,6 @@ describe.concurrent('bad input', () => {
     expect(sortedNumbers(await client.read(scene.output))).toEqual(range(50))
   })
 
-  test('a bounded run fails on a missing topic', async ({ scene, client }) => {
-    await client.createTopic(scene.output)
-    expect((await scene.run({}, 1)).stderr).toContain(`Topic ${scene.input} does not exist`)
-  })
-
   test('brokers that do not answer are named; a continuous job waits, and a bounded one fails', async ({ scene }) => {
     const kafka = { brokers: [`127.0.0.1:${await freePort()}`], requestTimeout: '1s' }
     const weir = await scene.start({ kafka })

@@ -1,8 +1,8 @@
 import { describe, expect } from 'vitest'
-import { headersOf, numbered, range, sortedNumbers } from './support/client.ts'
+import { headersOf } from './support/client.ts'
 import { expectFatalRecordFound } from './support/fatal-record.ts'
-import { DELIVERIES, test, type Scene } from './support/scene.ts'
-import { committedBy, inline, reaches } from './support/weir.ts'
+import { test, type Scene } from './support/scene.ts'
+import { inline, reaches } from './support/weir.ts'
 
 const SCHEMA = `const schema = { '~standard': { version: 1, vendor: 'test', validate: (value) =>
   value.do ? { value } : { issues: [{ path: ['do'], message: 'is required' }] } } }`
@@ -39,74 +39,32 @@ async function writeFaults({ client, input }: Scene) {
 }
 
 describe.concurrent('errors in records', () => {
-  test.for(DELIVERIES)(
-    '%s: every kind of failure becomes a dead letter that holds the record',
-    async (delivery, { scene, client }) => {
-      await scene.createTopics(1)
-      await writeFaults(scene)
-      await scene.run({
-        delivery,
-        code: { ...EVERY_FAULT, params: { topic: scene.output } },
-        errors: { policy: 'DeadLetter' },
-      })
-      expect(await client.values(scene.output)).toEqual(['first', 'last'])
-      const letters = await client.readAtLeast(`${scene.group}.errors`, FAULTS.length)
-      const originals = (await client.read(scene.input)).slice(1, -1)
-      expect(letters.map(({ key, payload }) => [key, payload])).toEqual(
-        originals.map(({ key, payload }) => [key, payload]),
-      )
-      expect(letters.map(headersOf)).toEqual(
-        FAULTS.map(([, error], index) => ({
-          trace: 't',
-          'weir.job': `default/${scene.name}`,
-          'weir.source.topic': scene.input,
-          'weir.source.partition': '0',
-          'weir.source.offset': String(index + 1),
-          'weir.source.timestamp': String(originals[index].ts),
-          'weir.error': expect.stringMatching(error),
-        })),
-      )
-    },
-  )
-
-  test('Skip drops and counts them', async ({ scene, client }) => {
+  test('ExactlyOnce: every kind of failure becomes a dead letter that holds the record', async ({ scene, client }) => {
+    const delivery = 'ExactlyOnce'
     await scene.createTopics(1)
     await writeFaults(scene)
-    const weir = await scene.start({
+    await scene.run({
+      delivery,
       code: { ...EVERY_FAULT, params: { topic: scene.output } },
-      errors: { policy: 'Skip' },
+      errors: { policy: 'DeadLetter' },
     })
-    await reaches(weir, FAULTS.length + 2)
-    expect(await weir.metric('weir_skipped_records_total')).toBe(FAULTS.length)
     expect(await client.values(scene.output)).toEqual(['first', 'last'])
-  })
-
-  test('with Halt, a bounded run finishes the other partitions and exits 1', async ({ scene, client }) => {
-    await scene.createTopics(2)
-    await client.write(scene.input, [
-      { value: '0', partition: 0 },
-      { value: 'bad', partition: 0 },
-      { value: '99', partition: 0 },
-    ])
-    await client.write(
-      scene.input,
-      range(9, 1).map((n) => ({ value: String(n), partition: 1 })),
+    const letters = await client.readAtLeast(`${scene.group}.errors`, FAULTS.length)
+    const originals = (await client.read(scene.input)).slice(1, -1)
+    expect(letters.map(({ key, payload }) => [key, payload])).toEqual(
+      originals.map(({ key, payload }) => [key, payload]),
     )
-    const { stderr } = await scene.run({ code: inline('stream.json()') }, 1)
-    expect(stderr).toContain(`topic ${scene.input} partition 0 offset 1 failed`)
-    expect(sortedNumbers(await client.read(scene.output))).toEqual(range(10))
-    expect(await client.committed(scene.group, scene.input)).toEqual([1, 9])
-  })
-
-  test('errors.retries runs the code again, so many times', async ({ scene, client }) => {
-    await scene.createTopics(1)
-    await client.write(scene.input, [{ value: '3' }, { value: '4' }])
-    const code = inline(
-      'stream.json().map((n) => { if ((tries[n] = (tries[n] ?? 0) + 1) < n) throw new Error(); return n })',
-      'const tries = {}',
+    expect(letters.map(headersOf)).toEqual(
+      FAULTS.map(([, error], index) => ({
+        trace: 't',
+        'weir.job': `default/${scene.name}`,
+        'weir.source.topic': scene.input,
+        'weir.source.partition': '0',
+        'weir.source.offset': String(index + 1),
+        'weir.source.timestamp': String(originals[index].ts),
+        'weir.error': expect.stringMatching(error),
+      })),
     )
-    await scene.run({ code, errors: { retries: 2, policy: 'Skip' } })
-    expect(await client.values(scene.output)).toEqual(['3'])
   })
 
   test('a record too large for the output has a dead letter that fits', async ({ scene, client }) => {
@@ -118,16 +76,6 @@ describe.concurrent('errors in records', () => {
     expect((await client.values(`${scene.group}.errors`)).map((value) => value!.length)).toEqual([3_000_000])
   })
 
-  test('a partition that halted on a missing output topic goes on once that exists', async ({ scene, client }) => {
-    await scene.createTopics(1)
-    await client.write(scene.input, numbered(3))
-    const weir = await scene.start({ code: inline(`stream.to('${scene.name}.late')`) })
-    await weir.until('the halt', ({ halts }) => halts[0]?.message.includes(`${scene.name}.late does not exist`))
-    await client.createTopic(`${scene.name}.late`, 1)
-    await weir.until('recovery', (status) => status.halts.length === 0 && committedBy(status) === 3)
-    expect(await client.values(`${scene.name}.late`)).toEqual(['0', '1', '2'])
-  })
-
   test('what the output topic would refuse is an error of that record', async ({ scene, client }) => {
     await client.createTopic(scene.input, 1, { 'message.timestamp.after.max.ms': '999999999' })
     await client.createTopic(scene.output, 1, { 'cleanup.policy': 'compact' })
@@ -137,7 +85,9 @@ describe.concurrent('errors in records', () => {
       { key: 'k', value: 'early', timestamp: tomorrow },
       { key: 'k', value: 'good' },
     ])
-    await scene.run({ errors: { policy: 'Skip' } })
+    const weir = await scene.start({ errors: { policy: 'Skip' } })
+    await reaches(weir, 3)
+    expect(await weir.metric('weir_skipped_records_total')).toBe(2)
     expect(await client.values(scene.output)).toEqual(['good'])
   })
 

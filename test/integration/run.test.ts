@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { rm } from 'node:fs/promises'
 import { describe, expect } from 'vitest'
-import { numbered, range, sortedNumbers } from './support/client.ts'
+import { numbered, range } from './support/client.ts'
 import { test } from './support/scene.ts'
 import { committedBy, inline } from './support/weir.ts'
 
@@ -31,44 +31,6 @@ describe.concurrent('weir run', () => {
       [6, 'foobar', 'v1', 1e12 + 1, ['h', 'foobar']],
       [8, 'a-little-bit-long-string', 'v2', 1e12 + 2, ['h', 'a-little-bit-long-string']],
     ])
-  })
-
-  test('records with no key are spread evenly', async ({ scene, client }) => {
-    await scene.createTopics()
-    await client.write(
-      scene.input,
-      range(300).map((value) => ({ value: String(value), partition: 0 })),
-    )
-    await scene.run()
-    const shares = Map.groupBy(await client.read(scene.output), ({ partition }) => partition)
-    expect([...shares.values()].map((share) => share.length)).toEqual([100, 100, 100])
-  })
-
-  test('a chain of steps reshapes, keys and routes records', async ({ scene, client }) => {
-    await scene.createTopics(1)
-    await client.createTopic(`${scene.name}.long`, 1)
-    await client.write(scene.input, [{ key: 'k', value: 'a bb skip ccc', headers: { trace: '1' } }])
-    const code = inline(`stream.text().flatMap((line) => line.split(' ')).filter((word) => word !== 'skip')
-      .keyBy((word, record) => record.key + word.length).withHeaders((_, record) => [...record.headers, { name: 'at', value: String(record.offset) }])
-      .to((word) => job.params.job + (word.length > 2 ? '.long' : '.out')).map((word) => ({ word })).print(2)`)
-    const weir = await scene.run({ code: { ...code, params: { job: scene.name } } })
-    const headers = ['trace', '1', 'at', '0']
-    expect(await client.read(scene.output)).toMatchObject([
-      { key: 'k1', payload: '{"word":"a"}', headers },
-      { key: 'k2', payload: '{"word":"bb"}', headers },
-    ])
-    expect(await client.read(`${scene.name}.long`)).toMatchObject([{ key: 'k3', payload: '{"word":"ccc"}', headers }])
-    expect(weir.stdout).toBe('{"word":"a"}\n{"word":"bb"}\n')
-  })
-
-  test('a second run goes on where the first ended', async ({ scene, client }) => {
-    await scene.createTopics()
-    await client.write(scene.input, numbered(5000))
-    await scene.run()
-    await client.write(scene.input, numbered(100, 5000))
-    await scene.run()
-    await scene.run()
-    expect(sortedNumbers(await client.read(scene.output))).toEqual(range(5100))
   })
 
   test('the console sink writes a line for each value, and nothing else', async ({ scene, client }) => {

@@ -8,12 +8,6 @@ export const stamping = (work = '', setup = '') =>
     `const cell = new Int32Array(new SharedArrayBuffer(4)); ${setup}`,
   )
 
-/** What that code wrote, in order of time. */
-export async function stamps(client: Client, topic: string) {
-  const values = await client.values(topic)
-  return values.map((value) => JSON.parse(value!) as { partition: number; at: number }).sort((a, b) => a.at - b.at)
-}
-
 /** Writes so many records of one width into each partition. */
 export async function fill(client: Client, topic: string, counts: number[], width = 1, ...flags: string[]) {
   for (const [partition, count] of counts.entries()) {

@@ -1,7 +1,18 @@
+import { expect } from 'vitest'
+import type { ExecutorStatus } from '../../../api/executor.ts'
 import type { BuildStream } from '../../../runtime/pipeline/types.ts'
 import { sleep } from '../../../runtime/support/waiting.ts'
+import type { PlainRecord } from '../../support/batches.ts'
 import { Executor, releaseOf } from '../executor.ts'
 import { World } from '../world.ts'
+
+/** Longer than any marker takes to follow its transaction. */
+const MARKER_LAG = 1000
+
+export const DELIVERIES = ['AtLeastOnce', 'ExactlyOnce'] as const
+export const TO_CONSOLE = { sink: { console: {} } }
+
+type TextRecord = Partial<Pick<PlainRecord, 'headers' | 'timestamp'>> & { key?: string; value: string | Buffer }
 
 /** A world for one scripted scenario. Its job reads the topic `in` from the start, and writes to `out`. */
 export class Scene extends World {
@@ -27,6 +38,36 @@ export class Scene extends World {
     return this.kafka.committed(topic).map(({ value }) => JSON.parse(String(value)) as T)
   }
 
+  /** Writes values as they are, and not as JSON. */
+  writeText(partition: number, records: TextRecord[]): void {
+    const plain = records.map(({ key, value, ...rest }) => ({
+      key: key === undefined ? null : Buffer.from(key),
+      value: Buffer.from(value),
+      timestamp: Date.now(),
+      ...rest,
+    }))
+    this.kafka.write('in', partition, plain)
+  }
+
+  readText(topic = 'out'): string[] {
+    return this.kafka.committed(topic).map(({ value }) => String(value))
+  }
+
+  /** The group's offsets in `in` by partition, with -1 where it has none. */
+  offsets(): number[] {
+    const commits = [...this.kafka.group('job').offsets.committed.values()].filter(({ topic }) => topic === 'in')
+    const offsetOf = (partition: number) => Number(commits.find((each) => each.partition === partition)?.offset ?? -1)
+    return this.kafka.topics.get('in')!.logs.map((_, partition) => offsetOf(partition))
+  }
+
+  /** The numbers of the checkpoints that the job's topic holds, once its tombstones are applied. */
+  checkpoints(): number[] {
+    const latest = new Map(this.kafka.committed('job.weir-checkpoint').map(({ key, value }) => [String(key), value]))
+    return [...latest]
+      .filter(([key, value]) => key.startsWith('checkpoint/') && value)
+      .map(([, value]) => (JSON.parse(String(value)) as { number: number }).number)
+  }
+
   start(spec: object, code?: BuildStream): Executor {
     const usual = { source: { topics: ['in'], start: { at: 'Earliest' } }, sink: { kafka: { topic: 'out' } } }
     return new Executor(this, `executor-${++this.#started}`, releaseOf(this, { ...usual, ...spec }, code))
@@ -39,11 +80,49 @@ export class Scene extends World {
     return executor
   }
 
+  /** One bounded run, which must end with this exit code. All that it committed can be read afterwards. */
+  async expectRun(spec: object, code?: BuildStream, exitCode = 0): Promise<Executor> {
+    const executor = await this.runOnce(spec, code)
+    expect(executor.exitCode, logOf(executor)).toBe(exitCode)
+    await sleep(MARKER_LAG)
+    return executor
+  }
+
+  /** What one bounded run into the console sink prints, without its line breaks. */
+  async printed(spec: object, code?: BuildStream): Promise<string> {
+    this.stdout = ''
+    await this.expectRun({ ...TO_CONSOLE, ...spec }, code)
+    return this.stdout.replaceAll('\n', '')
+  }
+
+  /** Waits for a status that passes the check, and gives it. */
+  async statusWhen(
+    executor: Executor,
+    what: string,
+    check: (status: ExecutorStatus) => unknown,
+  ): Promise<ExecutorStatus> {
+    let status: ExecutorStatus | undefined
+    await this.until(what, () => {
+      if (executor.process.dead) throw new Error(`The executor ended before ${what}:\n${logOf(executor)}`)
+      return (status = executor.status) && check(status)
+    })
+    return status!
+  }
+
+  reaches(executor: Executor, total: number): Promise<ExecutorStatus> {
+    return this.statusWhen(executor, `offset ${total} is committed`, (status) => committedBy(status) === total)
+  }
+
+  /** Has the broker give up on the job's executors now, which are dead or frozen. */
+  endSessions(): void {
+    const { members } = this.kafka.group('job')
+    for (const memberId of members.memberIds) members.remove(memberId)
+  }
+
   async drain(executor: Executor): Promise<void> {
     executor.terminate()
     await this.until('the executor has drained', () => executor.process.dead)
-    // The markers of its last transaction follow its exit.
-    await sleep(1000)
+    await sleep(MARKER_LAG)
   }
 }
 
@@ -59,3 +138,10 @@ export const range = (from: number, until: number): number[] =>
 export const sorted = (numbers: number[]): number[] => numbers.toSorted((a, b) => a - b)
 
 export const logOf = ({ logs }: Executor): string => logs.map(({ msg }) => msg).join('\n')
+
+/** The sum of the committed offsets of an executor's partitions. */
+export const committedBy = ({ partitions }: ExecutorStatus): number =>
+  partitions.reduce((sum, { committed }) => sum + committed, 0)
+
+export const headersOf = ({ headers }: PlainRecord): Record<string, string> =>
+  Object.fromEntries(headers.map(({ name, value }) => [name, String(value)]))
