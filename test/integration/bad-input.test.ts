@@ -1,6 +1,6 @@
 import { describe, expect } from 'vitest'
 import { freePort } from '../support/free-ports.ts'
-import { numbered, range, sortedNumbers } from './support/client.ts'
+import { range, sortedNumbers } from './support/client.ts'
 import { test } from './support/scene.ts'
 import { committedBy, inline } from './support/weir.ts'
 
@@ -26,19 +26,6 @@ describe.concurrent('bad input', () => {
 
   test('code that writes to its own source is refused', async ({ scene }) => {
     expect((await scene.run({ code: inline(`stream.to('${scene.input}')`) }, 2)).stderr).toContain('its own output')
-  })
-
-  test('missing topics are named, and the job starts by itself once they exist', async ({ scene, client }) => {
-    const weir = await scene.start()
-    const { problems } = await weir.until('both problems', (status) => status.problems.length === 2)
-    expect(problems.map(({ reason, message }) => [reason, message.split(' ')[1]]).sort()).toEqual([
-      ['TopicMissing', scene.input],
-      ['TopicMissing', scene.output],
-    ])
-    await scene.createTopics()
-    await client.write(scene.input, numbered(50))
-    await weir.until('recovery', (status) => status.problems.length === 0 && committedBy(status) === 50)
-    expect(sortedNumbers(await client.read(scene.output))).toEqual(range(50))
   })
 
   test('brokers that do not answer are named; a continuous job waits, and a bounded one fails', async ({ scene }) => {

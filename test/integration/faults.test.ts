@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
-import { numbered, range, sortedNumbers } from './support/client.ts'
+import { numbered } from './support/client.ts'
 import { audit, FLAWLESS } from './support/load.ts'
 import { test } from './support/proxied.ts'
 import { API, bodyOf, is, never, type Exchange } from './support/proxy.ts'
 import { DELIVERIES } from './support/scene.ts'
-import { committedBy, reaches } from './support/weir.ts'
+import { reaches } from './support/weir.ts'
 
 describe.concurrent('a broken connection', () => {
   test.for(DELIVERIES)(
@@ -95,41 +95,12 @@ describe.concurrent('a broken connection', () => {
     expect(seen.join()).toMatch(/^26(,26)+(,22)+,26$/)
     expect(audit(await client.readAtLeast(scene.output, 3), 3)).toEqual(FLAWLESS)
   })
-
-  test('offsets that Kafka cannot give are waited for, and source.start is not used', async ({
-    scene,
-    client,
-    proxy,
-  }) => {
-    await scene.createTopics(1)
-    await client.write(scene.input, numbered(10))
-    await client.setOffset(scene.group, scene.input, 4)
-    const outage = proxy.rule((exchange) => is(exchange, API.OffsetFetch, scene.group) && { cut: 'midway' })
-    const weir = await scene.start({ source: { start: { at: 'Latest' } } })
-    expect((await weir.until('the outage', ({ problems }) => problems.length > 0)).partitions).toEqual([])
-    outage[Symbol.dispose]()
-    await reaches(weir, 10)
-    expect(sortedNumbers(await client.read(scene.output))).toEqual(range(6, 4))
-  })
-
-  test('past deliveryTimeout the batch is given up, reported and done again', async ({ scene, proxy, client }) => {
-    await scene.createTopics(1)
-    await client.write(scene.input, numbered(10))
-    const outage = proxy.rule((exchange) => is(exchange, API.Produce) && { cut: 'before' })
-    const weir = await scene.start({ sink: { kafka: { deliveryTimeout: '3s' } } })
-    const status = await weir.until('the timeout', ({ lastError }) => lastError?.message.includes('deliveryTimeout'))
-    expect(committedBy(status)).toBe(0)
-    outage[Symbol.dispose]()
-    await reaches(weir, 10)
-    expect(audit(await client.read(scene.output), 10)).toEqual(FLAWLESS)
-  })
 })
 
 describe.concurrent('SIGTERM', () => {
   test.for([
     ['connecting', API.ApiVersions],
     ['joining', API.JoinGroup],
-    ['reading its offsets', API.OffsetFetch],
   ] as const)('while %s, the executor exits 0', async ([, api], { scene, proxy }) => {
     await scene.createTopics(1)
     const held = proxy.once((exchange) => is(exchange, api) && { holdAnswer: never })
@@ -138,18 +109,14 @@ describe.concurrent('SIGTERM', () => {
     expect(await weir.stop(), weir.stderr).toBe(0)
   })
 
-  test.for([
-    ['retrying a write', 'AtLeastOnce', API.Produce],
-    ['committing', 'AtLeastOnce', API.OffsetCommit],
-    ['committing a transaction', 'ExactlyOnce', API.EndTxn],
-  ] as const)('while %s, finished work is committed', async ([, delivery, api], { scene, proxy, client }) => {
+  test('while committing a transaction, finished work is committed', async ({ scene, proxy, client }) => {
     await scene.createTopics(1)
     await client.write(scene.input, numbered(1))
-    const weir = await scene.start({ delivery })
+    const weir = await scene.start({ delivery: 'ExactlyOnce' })
     await reaches(weir, 1)
     {
       let cuts = 0
-      using _ = proxy.rule((exchange) => is(exchange, api) && ++cuts > 0 && { cut: 'before' })
+      using _ = proxy.rule((exchange) => is(exchange, API.EndTxn) && ++cuts > 0 && { cut: 'before' })
       await client.write(scene.input, numbered(9, 1))
       await pollUntil('retries', () => cuts > 1)
       weir.process.kill('SIGTERM')

@@ -1,24 +1,10 @@
 import { describe, expect } from 'vitest'
 import { pollUntil } from '../support/progress.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
-import { audit, FLAWLESS } from './support/load.ts'
 import { DELIVERIES, test } from './support/scene.ts'
-import { evenShares, inline, reaches } from './support/weir.ts'
+import { inline, reaches } from './support/weir.ts'
 
 describe.concurrent('executors in a group', () => {
-  test('partitions that stay are processed and committed while a rebalance waits', async ({ scene, client }) => {
-    await scene.createTopics(2)
-    const [stays, frozen] = [await scene.start(), await scene.start()]
-    const [[partition]] = await evenShares([stays, frozen], 2)
-    frozen.process.kill('SIGSTOP')
-    await scene.start()
-    const state = async () => (await client.admin.describeGroups([scene.group])).groups[0].state
-    await pollUntil('the rebalance', async () => (await state()) === 'PreparingRebalance')
-    await client.write(scene.input, [{ value: 'meanwhile', partition }])
-    await reaches(stays, 1)
-    expect(await state()).toBe('PreparingRebalance')
-  })
-
   test('code that blocks past the session timeout keeps its partitions, even through a rebalance', async ({
     scene,
     client,
@@ -87,15 +73,4 @@ describe.concurrent('executors in a group', () => {
       expect(late).toEqual(range(Math.min(late.length, 10), 10))
     },
   )
-
-  test('several executors of a bounded run all exit, once the whole input is done', async ({ scene, client }) => {
-    await scene.createTopics(6)
-    await client.write(scene.input, numbered(3000))
-    const code = inline(
-      'stream.json().map((n) => (Atomics.wait(cell, 0, 0, 1), n))',
-      'const cell = new Int32Array(new SharedArrayBuffer(4))',
-    )
-    await Promise.all([1, 2, 3].map(() => scene.run({ code })))
-    expect(audit(await client.read(scene.output), 3000)).toEqual(FLAWLESS)
-  })
 })

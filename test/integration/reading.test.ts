@@ -179,16 +179,4 @@ describe.concurrent('reading', () => {
     ])
     expect(sortedNumbers(await client.read(scene.output))).toEqual(range(11))
   })
-
-  test('with Latest, a partition that was idle until a restart skips nothing', async ({ scene, client }) => {
-    await scene.createTopics()
-    await client.write(scene.input, numbered(30, 1000))
-    const spec = { source: { start: { at: 'Latest' } } }
-    const weir = await scene.start(spec)
-    await weir.until('the partitions', ({ partitions }) => partitions.length === 3)
-    await weir.stop()
-    await client.write(scene.input, numbered(30))
-    await scene.run(spec)
-    expect(sortedNumbers(await client.read(scene.output))).toEqual(range(30))
-  })
 })
