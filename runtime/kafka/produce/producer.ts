@@ -18,6 +18,8 @@ import { TransactionSession, type Identity, type Transactional } from './session
 const MAX_BUFFERED_BYTES = 8 * 1024 * 1024
 /** About what a record takes in a batch beside its tail. */
 const RECORD_OVERHEAD = 8
+const LATE_TIMER = 100
+const TIME_TO_READ = 1000
 const ANONYMOUS: Identity = { producerId: -1n, epoch: -1 }
 
 export interface ProducerOptions {
@@ -104,6 +106,7 @@ export class Producer {
     const ripe: PartitionQueue[] = []
     let oldestLingering = Infinity
     for (const queue of this.#unsettled) {
+      for (const batch of queue.batches) batch.dispatchedAt ??= now
       const createdAt = queue.batches[0]?.createdAt ?? now
       if (queue.batches.length > 1 || now - createdAt >= linger) ripe.push(queue)
       else oldestLingering = Math.min(oldestLingering, createdAt)
@@ -198,7 +201,7 @@ export class Producer {
     const { deliveryTimeout } = this.#options
     if (deliveryTimeout === Infinity || this.#deliveryTimer || this.#unsettled.size === 0) return
     const oldest = [...this.#unsettled].reduce(
-      (least, { batches }) => Math.min(least, batches[0]?.createdAt ?? least),
+      (least, { batches }) => Math.min(least, batches[0]?.dispatchedAt ?? least),
       Infinity,
     )
     const left = oldest + this.#options.linger + deliveryTimeout - performance.now()
@@ -206,10 +209,17 @@ export class Producer {
       const message = `Output was not acknowledged within sink.kafka.deliveryTimeout. ${this.#sender.lastFault?.message ?? ''}`
       return this.#fail(new Redo({ reason: 'SinkUnavailable', message: message.trim() }))
     }
+    if (left < Infinity) this.#checkDeliveryIn(left)
+  }
+
+  #checkDeliveryIn(milliseconds: number): void {
+    const due = performance.now() + milliseconds
     this.#deliveryTimer = setTimeout(() => {
       this.#deliveryTimer = undefined
-      this.#watchDelivery()
-    }, Math.ceil(left))
+      // A late timer means that users' code held the thread. The acknowledgement may be waiting unread.
+      if (performance.now() - due > LATE_TIMER) this.#checkDeliveryIn(TIME_TO_READ)
+      else this.#watchDelivery()
+    }, Math.ceil(milliseconds))
   }
 
   #fail(redo: Redo): void {
