@@ -22,13 +22,16 @@ export interface BoundedRunParts {
 export class BoundedRun {
   readonly started: number
   readonly #sourceEnds: Map<string, number>
+  readonly #earlierRuns: Set<number>
   readonly #parts: BoundedRunParts
   /** By stage. Executors started by hand have runs of their own, so each end names the run that it is good for. */
   readonly #shuffleEnds = new Map<number, RunBounds>()
 
-  constructor({ started, ends }: RunBounds, parts: BoundedRunParts) {
+  /** `earlierRuns` are the start times of the runs that had left a note before this one began. */
+  constructor({ started, ends }: RunBounds, earlierRuns: Set<number>, parts: BoundedRunParts) {
     this.started = started
     this.#sourceEnds = ends
+    this.#earlierRuns = earlierRuns
     this.#parts = parts
   }
 
@@ -71,9 +74,10 @@ export class BoundedRun {
 
   #finishedRun(position: GroupPosition): number {
     const { started = 0, halted = false } = position.note?.run ?? {}
-    // The note of an earlier run can carry a later time, if its clock was ahead.
+    // The note of an earlier run can carry a later time, if its clock was ahead. A run beside this one is believed
+    // even if it stops short: it may have listed its ends first, and the two would then wait for each other for ever.
     const reached = halted || position.offset >= (this.#sourceEnds.get(keyOf(position)) ?? 0)
-    return reached ? started : Math.min(started, this.started - 1)
+    return reached || !this.#earlierRuns.has(started) ? started : Math.min(started, this.started - 1)
   }
 
   #isAtEnd(owned: OwnedPartition): boolean {

@@ -1,4 +1,6 @@
+import { parseNote } from '../../api/commit-note.ts'
 import { ENV } from '../../api/executor.ts'
+import { GroupOffsets } from '../offsets/group-offsets.ts'
 import type { RunBounds } from '../sources/source.ts'
 import { inBackground, sleep } from '../support/waiting.ts'
 import type { Parts } from './assemble.ts'
@@ -26,10 +28,11 @@ export class Preparation {
     // The group is joined even while the sink is missing, so that a job which starts at Latest misses nothing meanwhile.
     await this.#subscribe()
     if (job.spec.run === 'AvailableNow') {
+      const earlierRuns = await problems.retry(signal, () => this.#findEarlierRuns())
       const bounds = await problems.retry(signal, () => this.#findBounds())
       source.limitTo(bounds)
       dataflow.eventTime.limitTo(bounds.started)
-      this.bounded = new BoundedRun(bounds, this.#parts)
+      this.bounded = new BoundedRun(bounds, earlierRuns, this.#parts)
     }
     inBackground(this.#keepFresh())
     await Promise.all([
@@ -41,6 +44,12 @@ export class Preparation {
     if (!this.bounded) inBackground(dataflow.eventTime.findIdle(signal))
     this.ready = true
     bell.ring()
+  }
+
+  async #findEarlierRuns(): Promise<Set<number>> {
+    const { cluster, group } = this.#parts
+    const commits = await new GroupOffsets(cluster, group.group, false).read(null)
+    return new Set(commits.values().map(({ metadata }) => parseNote(metadata).run?.started ?? 0))
   }
 
   async #findBounds(): Promise<RunBounds> {
