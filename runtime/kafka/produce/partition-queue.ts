@@ -53,6 +53,11 @@ export class PartitionQueue implements TopicPartition {
     return open.builder
   }
 
+  /** Starts the delivery timeout of the batches that are new. */
+  dispatched(now: number): void {
+    for (const batch of this.batches) batch.dispatchedAt ??= now
+  }
+
   /** The bytes of a batch that has reached the front. */
   seal(batch: QueuedBatch, codec: number, writer: Omit<Stamp, 'sequence'>): Buffer {
     if (batch.bytes) return batch.bytes

@@ -106,7 +106,7 @@ export class Producer {
     const ripe: PartitionQueue[] = []
     let oldestLingering = Infinity
     for (const queue of this.#unsettled) {
-      for (const batch of queue.batches) batch.dispatchedAt ??= now
+      queue.dispatched(now)
       const createdAt = queue.batches[0]?.createdAt ?? now
       if (queue.batches.length > 1 || now - createdAt >= linger) ripe.push(queue)
       else oldestLingering = Math.min(oldestLingering, createdAt)
