@@ -33,7 +33,10 @@ export class SmallLog {
     this.#place = place
   }
 
-  /** Visits the committed records from one offset up to another. `between` is called after each fetch. */
+  /**
+   * Visits the committed records from one offset up to another. `between` is called after each fetch.
+   * A visitor must copy the bytes that it keeps, because the next compressed batch overwrites them.
+   */
   async scan(
     from: number,
     until: number,
@@ -96,9 +99,8 @@ export class SmallLog {
   }
 }
 
-/** Detached, because a visitor may keep a record's bytes, and the next compressed batch would overwrite them. */
 function visitBatch(batch: Buffer, from: number, until: number, visit: (record: RecordView) => void): void {
-  for (const reader = new RecordReader(batch, true); reader.next();) {
+  for (const reader = new RecordReader(batch, false); reader.next();) {
     if (reader.offset >= from && reader.offset < until) visit(reader)
   }
 }

@@ -1,6 +1,7 @@
 import type { JobSpec } from '../../api/spec.ts'
 import { keyOf, type TopicPartition } from '../kafka/partitions.ts'
 import type { Standing } from './checkpoint/checkpoint-log.ts'
+import { anyHasState } from './checkpoint/format.ts'
 import type { GroupPosition, KafkaStore } from './kafka-store.ts'
 import { resolvePosition, type Resolution } from './resolve.ts'
 import type { OffsetStore } from './store.ts'
@@ -57,7 +58,7 @@ export async function survey(
     usesNamed ? stores.named?.read(partitions.filter((each) => stores.timingOf?.(each) !== 'never')) : undefined,
   ])
   // A job with state commits in transactions whatever its delivery. The checkpoint tells of the code that wrote the offsets.
-  const transactional = spec.delivery === 'ExactlyOnce' || !!standing?.checkpoint.shuffles?.some(({ state }) => state)
+  const transactional = spec.delivery === 'ExactlyOnce' || anyHasState(standing?.checkpoint.shuffles)
   return partitions.map(({ topic, partition }) => {
     const key = keyOf({ topic, partition })
     const [start, copy, named, group] = [

@@ -16,11 +16,11 @@ export interface ScriptConnection {
   call(command: 'EVAL', values: Script['values']): Promise<unknown>
 }
 
-/** Opens a connection to the Redis at a URL, as `Server.connect` does. */
-export type RedisTransport = (url: string, life: AbortController) => Promise<ScriptConnection>
+/** Opens a connection in place of the server's own. */
+export type RedisTransport = Server<ScriptConnection>['connect']
 
 export const connectingBy = (server: RedisServer, transport: RedisTransport | undefined): Server<ScriptConnection> =>
-  transport ? { connect: (life) => transport(server.url, life), explain: (error) => server.explain(error) } : server
+  transport ? { connect: transport, explain: (error) => server.explain(error) } : server
 
 /** A Fault means that Redis has answered. After any other error, the script may or may not have run. */
 export async function evaluate(server: RedisServer, redis: ScriptConnection, script: Script): Promise<unknown[]> {

@@ -42,10 +42,6 @@ export class RedisServer implements Server<Redis> {
     this.#name = `Redis at ${spec.url}`
   }
 
-  get url(): string {
-    return this.#spec.url
-  }
-
   async connect(life: AbortController): Promise<Redis> {
     const { protocol, hostname, port, pathname } = new URL(this.#spec.url)
     const host = hostname.replace(/^\[|\]$/g, '')

@@ -1,7 +1,7 @@
 import type { Cluster } from '../kafka/cluster.ts'
 import type { TopicPartition } from '../kafka/partitions.ts'
 import { deleteTopics } from '../kafka/topic-admin.ts'
-import type { Checkpoint, Mark, StoredShuffle } from '../offsets/checkpoint/format.ts'
+import { anyHasState, type Checkpoint, type Mark, type StoredShuffle } from '../offsets/checkpoint/format.ts'
 import type { Shuffle } from '../pipeline/plan.ts'
 import { checkStateTopic, copyState, emptyState, stateTopicPrefix } from '../state/state-topics.ts'
 import { Fault } from '../support/fault.ts'
@@ -69,7 +69,7 @@ export async function freshShuffles(
 export async function inherit(setting: ShuffleSetting, turnover: Turnover): Promise<Inheritance> {
   const { before, state, rewinds } = turnover
   const change = changeOfSteps(setting, before)
-  if (change && state === 'Keep' && hasState(before)) {
+  if (change && state === 'Keep' && anyHasState(before.shuffles)) {
     throw refusal(
       `${change}, so the state cannot be kept. Undo the edit, or set code.onChange.state to Reset and let the code version change.`,
     )
@@ -89,8 +89,6 @@ export async function inherit(setting: ShuffleSetting, turnover: Turnover): Prom
   return { shuffles: await nextShuffles(setting, turnover), ...rest, remarks }
 }
 
-const hasState = ({ shuffles = [] }: Checkpoint): boolean => shuffles.some(({ state }) => state)
-
 /** The start of a sentence, if the keyed steps differ from those of the checkpoint. */
 function changeOfSteps(setting: ShuffleSetting, before: Checkpoint): string | undefined {
   const [old, wanted] = [signaturesOf(before.shuffles), signaturesOf(setting.shuffles)]
@@ -108,7 +106,7 @@ async function shouldDiscard(backlog: Backlog, setting: ShuffleSetting, turnover
       `${change}, and ${unread} records for the old ones are still in its shuffle topics. Run the old code once with run: AvailableNow to finish them, or set offsets.reset to discard them.`,
     )
   }
-  if (rewinds && state === 'Reset' && hasState(before)) {
+  if (rewinds && state === 'Reset' && anyHasState(before.shuffles)) {
     throw new Fault(
       'ResetRefused',
       `offsets.reset is refused, and nothing has moved: ${unread} records are still in the job's shuffle topics, and the replay may bring only some of them again. They would be lost, or count twice in the new state. Remove the reset, and finish them with run: AvailableNow first. Or reset to Earliest.`,
@@ -134,7 +132,7 @@ async function nextShuffles(setting: ShuffleSetting, { before, state }: Turnover
   const number = before.number + 1
   const source = (state === 'Previous' ? before.previousShuffles : before.shuffles) ?? []
   const fits = signaturesOf(source) === signaturesOf(setting.shuffles)
-  if (state === 'Previous' && source.some((each) => each.state)) {
+  if (state === 'Previous' && anyHasState(source)) {
     if (!fits)
       throw refusal(
         `The state of the previous checkpoint is for other keyed steps: ${signaturesOf(source)}. Go back to that code too.`,

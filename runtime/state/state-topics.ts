@@ -72,8 +72,8 @@ export async function copyState(cluster: Cluster, from: StateTopic, name: string
     const target = new SmallLog(cluster, { topic: copy.topic, partition: place.partition })
     const records: RawRecord[] = []
     const keep = ({ bytes, keyStart, keyLength, valueStart, valueLength }: RecordView): void => {
-      const value = valueLength < 0 ? null : bytes.subarray(valueStart, valueStart + valueLength)
-      records.push({ key: bytes.subarray(keyStart, keyStart + keyLength), value })
+      const value = valueLength < 0 ? null : Buffer.from(bytes.subarray(valueStart, valueStart + valueLength))
+      records.push({ key: Buffer.from(bytes.subarray(keyStart, keyStart + keyLength)), value })
     }
     await readAll(cluster, place, keep, () => target.append(records.splice(0)))
   }

@@ -25,6 +25,24 @@ export function abortable<T>(promise: Promise<T>, signal: AbortSignal): Promise<
   })
 }
 
+const LATE_TIMER = 100
+/** Enough to read an answer that has arrived already. */
+export const TIME_TO_READ = 1000
+
+/**
+ * Times out the wait for a server's answer, and gives the function that cancels that. A late timer means that users'
+ * code held the thread, so the answer may be waiting unread. It then gets `extension` more milliseconds.
+ */
+export function answerTimeout(milliseconds: number, extension: number, expired: () => void): () => void {
+  let timer: NodeJS.Timeout
+  const start = (wait: number): void => {
+    const due = performance.now() + wait
+    timer = setTimeout(() => (performance.now() - due > LATE_TIMER ? start(extension) : expired()), Math.ceil(wait))
+  }
+  start(milliseconds)
+  return () => clearTimeout(timer)
+}
+
 /** Wakes the one loop that waits on it. A ring while nobody waits ends the next wait at once. */
 export class Bell {
   #rung = false

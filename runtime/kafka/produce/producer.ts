@@ -1,7 +1,7 @@
 import { initProducerIdV4 } from '@platformatic/kafka'
 import { Redo } from '../../support/fault.ts'
 import type { Problems } from '../../support/problems.ts'
-import { abortable, Bell, inBackground } from '../../support/waiting.ts'
+import { abortable, answerTimeout, Bell, inBackground, TIME_TO_READ } from '../../support/waiting.ts'
 import { BufferPool } from '../buffer-pool.ts'
 import type { Cluster } from '../cluster.ts'
 import type { BatchBuilder } from '../records/batch-builder.ts'
@@ -18,8 +18,6 @@ import { TransactionSession, type Identity, type Transactional } from './session
 const MAX_BUFFERED_BYTES = 8 * 1024 * 1024
 /** About what a record takes in a batch beside its tail. */
 const RECORD_OVERHEAD = 8
-const LATE_TIMER = 100
-const TIME_TO_READ = 1000
 const ANONYMOUS: Identity = { producerId: -1n, epoch: -1 }
 
 export interface ProducerOptions {
@@ -55,7 +53,7 @@ export class Producer {
   #preparing = false
   #flushing = false
   #lingerTimer: NodeJS.Timeout | undefined
-  #deliveryTimer: NodeJS.Timeout | undefined
+  #cancelDeliveryTimeout: (() => void) | undefined
 
   /** `changed` is called when there is room again, and on a failure. */
   constructor(cluster: Cluster, options: ProducerOptions, problems: Problems, changed: () => void) {
@@ -142,7 +140,7 @@ export class Producer {
     this.#life.abort()
     this.#sender.close()
     clearTimeout(this.#lingerTimer)
-    clearTimeout(this.#deliveryTimer)
+    this.#cancelDeliveryTimeout?.()
   }
 
   async #idempotentIdentity(): Promise<Identity> {
@@ -199,7 +197,7 @@ export class Producer {
 
   #watchDelivery(): void {
     const { deliveryTimeout } = this.#options
-    if (deliveryTimeout === Infinity || this.#deliveryTimer || this.#unsettled.size === 0) return
+    if (deliveryTimeout === Infinity || this.#cancelDeliveryTimeout || this.#unsettled.size === 0) return
     const oldest = [...this.#unsettled].reduce(
       (least, { batches }) => Math.min(least, batches[0]?.dispatchedAt ?? least),
       Infinity,
@@ -209,17 +207,11 @@ export class Producer {
       const message = `Output was not acknowledged within sink.kafka.deliveryTimeout. ${this.#sender.lastFault?.message ?? ''}`
       return this.#fail(new Redo({ reason: 'SinkUnavailable', message: message.trim() }))
     }
-    if (left < Infinity) this.#checkDeliveryIn(left)
-  }
-
-  #checkDeliveryIn(milliseconds: number): void {
-    const due = performance.now() + milliseconds
-    this.#deliveryTimer = setTimeout(() => {
-      this.#deliveryTimer = undefined
-      // A late timer means that users' code held the thread. The acknowledgement may be waiting unread.
-      if (performance.now() - due > LATE_TIMER) this.#checkDeliveryIn(TIME_TO_READ)
-      else this.#watchDelivery()
-    }, Math.ceil(milliseconds))
+    if (left === Infinity) return
+    this.#cancelDeliveryTimeout = answerTimeout(left, TIME_TO_READ, () => {
+      this.#cancelDeliveryTimeout = undefined
+      this.#watchDelivery()
+    })
   }
 
   #fail(redo: Redo): void {

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import { apiVersionsV3, protocolAPIsById, saslHandshakeV1 } from '@platformatic/kafka'
 import { Fault, messageOf } from '../../support/fault.ts'
-import { sleep } from '../../support/waiting.ts'
+import { answerTimeout, sleep, TIME_TO_READ } from '../../support/waiting.ts'
 import type { BufferPool } from '../buffer-pool.ts'
 import { MAX_BATCH_BYTES } from '../limits.ts'
 import { asFault } from './errors.ts'
@@ -26,7 +26,7 @@ export interface ConnectionOptions {
 
 interface Pending {
   id: number
-  timer?: NodeJS.Timeout
+  cancelTimeout(): void
   answer(frame: Buffer, whole: boolean): void
   reject(fault: Fault): void
 }
@@ -139,27 +139,18 @@ export class Connection {
     return new Promise((resolve, reject) => {
       const id = (this.#lastId = (this.#lastId + 1) & 0x7fffffff)
       const headerSize = key === API_VERSIONS || key === SASL_HANDSHAKE ? 4 : 5
-      const pending: Pending = {
+      const timedOut = (): void => this.#fail(unreachable(this.#broker, 'timed out'))
+      this.#pending.push({
         id,
         reject,
         answer: (frame, whole) => resolve(parse(frame.subarray(headerSize), whole)),
-      }
-      this.#pending.push(pending)
-      this.#startClock(pending, timeout)
+        cancelTimeout: answerTimeout(timeout, Math.min(timeout, TIME_TO_READ), timedOut),
+      })
       this.#socket.cork()
       this.#socket.write(header({ key, version, body }, id, this.#options.clientId))
       for (const part of body) this.#socket.write(part)
       this.#socket.uncork()
     })
-  }
-
-  #startClock(pending: Pending, timeout: number): void {
-    const due = performance.now() + timeout
-    pending.timer = setTimeout(() => {
-      // A late timer means that users' code held the thread. The answer may be waiting unread.
-      if (performance.now() - due > 100) this.#startClock(pending, Math.min(timeout, 1000))
-      else this.#fail(unreachable(this.#broker, 'timed out'))
-    }, timeout)
   }
 
   #allocate(size: number): Buffer {
@@ -173,7 +164,7 @@ export class Connection {
     const [pending] = this.#pending
     if (pending?.id !== frame.readInt32BE()) throw this.#garbled('an answer to no request')
     pending.answer(frame, whole)
-    clearTimeout(pending.timer)
+    pending.cancelTimeout()
     this.#pending.shift()
   }
 
@@ -194,7 +185,7 @@ export class Connection {
     this.#failure ??= fault
     this.#socket.destroy()
     for (const pending of this.#pending.splice(0)) {
-      clearTimeout(pending.timer)
+      pending.cancelTimeout()
       pending.reject(this.#failure)
     }
   }

@@ -79,6 +79,8 @@ export interface Mark extends TopicPartition {
   offset: number
 }
 
+export const anyHasState = (shuffles: StoredShuffle[] = []): boolean => shuffles.some(({ state }) => state)
+
 export const formatRecord = (record: CheckpointRecord): string => JSON.stringify({ format: FORMAT, ...record })
 
 export const formatTooNew = (what: string, format: number): Fault =>

@@ -6,7 +6,7 @@ import { Fault } from '../../support/fault.ts'
 import { survey, timingOf, type Finding, type Stores } from '../survey.ts'
 import type { Change } from './change.ts'
 import type { Standing } from './checkpoint-log.ts'
-import { packMarks, type Checkpoint, type Identity, type Mark } from './format.ts'
+import { anyHasState, packMarks, type Checkpoint, type Identity, type Mark } from './format.ts'
 import { resolveTarget } from './places.ts'
 
 export interface Circumstances {
@@ -151,7 +151,7 @@ async function turnOver(
     positionsOf: (partitions) =>
       positionsOf(partitions, new Set(requested ? partitions.map(keyOf) : []), standing, circumstances),
   })
-  if (requested && inheritance.shuffles.some((each) => each.state)) {
+  if (requested && anyHasState(inheritance.shuffles)) {
     inheritance.remarks.unshift(`State was ${{ Previous: 'taken back too', Keep: 'kept', Reset: 'dropped' }[state]}.`)
   }
   return { keepsState, inheritance }

@@ -55,7 +55,7 @@ export class Redis {
   refusal: string | undefined
 
   transport(network: Network): RedisTransport {
-    return async (_, life) => {
+    return async (life) => {
       const socket = network.connect((why) => {
         life.abort()
         return new Error(why)
