@@ -1,14 +1,13 @@
 import { readdir, writeFile } from 'node:fs/promises'
 import { delimiter, join } from 'node:path'
-import { cached } from './cache.ts'
 import type { KeyPair } from './certificates.ts'
 import { capture, onPath } from './commands.ts'
-import { hasMicromamba } from './conda.ts'
+import { condaPrograms, hasMicromamba } from './conda.ts'
 import { canInstallPackages, unpackedPackages } from './debian.ts'
 import { freePort } from './free-ports.ts'
 import { ServerProcess } from './server-process.ts'
 
-const CONDA_PACKAGE = 'redis-server==8.8.0'
+const CONDA_VERSION = '8.8.0'
 const MISSING = `The tests need redis-server and redis-cli, built with TLS. Do one of these:
   sudo apt-get install redis-server   (Debian or Ubuntu)
   brew install redis                  (macOS)
@@ -23,13 +22,8 @@ async function fromDebian(): Promise<NodeJS.ProcessEnv> {
 }
 
 /** With its dependencies, since Redis needs OpenSSL. */
-async function fromConda(): Promise<NodeJS.ProcessEnv> {
-  const flags = ['--yes', '--quiet', '--override-channels', '--channel=conda-forge']
-  const folder = await cached('redis', [CONDA_PACKAGE], (draft) =>
-    capture(['micromamba', 'create', ...flags, `--prefix=${join(draft, 'package')}`, CONDA_PACKAGE]),
-  )
-  return withPrograms(join(folder, 'package/bin'))
-}
+const fromConda = async (): Promise<NodeJS.ProcessEnv> =>
+  withPrograms(await condaPrograms('redis-server', CONDA_VERSION, { dependencies: true }))
 
 /** An environment in which redis-server and redis-cli run. */
 async function withRedis(): Promise<NodeJS.ProcessEnv> {

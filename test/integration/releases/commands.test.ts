@@ -1,11 +1,11 @@
 import { globSync, readFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { parseAllDocuments } from 'yaml'
 import { parseJob } from '../../../api/job.ts'
 import { capture, ROOT, type Command } from '../../support/commands.ts'
-import { MAKE_ENV, RELEASES } from '../support/releases.ts'
-import { CURRENT_BUILD, type Build } from '../support/weir.ts'
+import { MAKE_ENV, operatorOf, RELEASES } from '../support/releases.ts'
+import { CURRENT_BUILD } from '../support/weir.ts'
 import { fieldsOf } from './json-schema.ts'
 import { expectKept } from './kept.ts'
 
@@ -29,8 +29,6 @@ async function usageOf(program: Command, words: string[] = []): Promise<string[]
     if (name !== 'help') usage.push(...(await usageOf(program, [...words, name])))
   return usage
 }
-
-const operatorOf = ([node, weir]: Build): Command => [node, join(dirname(weir), 'operator.js')]
 
 const make = (cwd: string, ...args: string[]) => capture(['make', ...args], { cwd, env: MAKE_ENV })
 const targetsIn = async (folder: string) => firstGroups(await make(folder, 'help'), /^ {2}([a-z][\w-]*) /gm)

@@ -1,11 +1,12 @@
 import { spawn } from 'node:child_process'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { describe, type TestContext } from 'vitest'
 import { freePort } from '../../support/free-ports.ts'
+import { kubeconfigOf } from '../../support/kubernetes/kubeconfig.ts'
 import { pollUntilResolves } from '../../support/progress.ts'
 import { numbered } from '../support/client.ts'
 import { folderWith } from '../support/command.ts'
-import { RELEASES } from '../support/releases.ts'
+import { operatorOf, RELEASES } from '../support/releases.ts'
 import { test, type Scene } from '../support/scene.ts'
 import { CURRENT_BUILD, inline, reaches, uniqueName, type Build } from '../support/weir.ts'
 import { expectKept } from './kept.ts'
@@ -27,17 +28,13 @@ async function executorMetrics(scene: Scene, build: Build) {
 }
 
 /** An operator declares its metrics before it reaches its API server, which here is a closed port. */
-async function operatorMetrics([node, weir]: Build, onTestFinished: TestContext['onTestFinished']) {
-  const config = {
-    clusters: [{ name: 'a', cluster: { server: `https://127.0.0.1:${await freePort()}` } }],
-    users: [{ name: 'a', user: { token: 'none' } }],
-    contexts: [{ name: 'a', context: { cluster: 'a', user: 'a' } }],
-    'current-context': 'a',
-  }
+async function operatorMetrics(build: Build, onTestFinished: TestContext['onTestFinished']) {
+  const config = kubeconfigOf(`https://127.0.0.1:${await freePort()}`, '', 'none')
   const env = { ...process.env, KUBECONFIG: join(folderWith(onTestFinished, { config }), 'config') }
   const port = await freePort()
   const flags = ['--executor-image=none', '--lease-namespace=none', '--host=127.0.0.1', `--port=${port}`]
-  const operator = spawn(node, [join(dirname(weir), 'operator.js'), ...flags], { env, stdio: 'ignore' })
+  const [node, ...program] = operatorOf(build)
+  const operator = spawn(node, [...program, ...flags], { env, stdio: 'ignore' })
   onTestFinished(() => void operator.kill('SIGKILL'))
   const page = await pollUntilResolves('its metrics', () => fetch(`http://127.0.0.1:${port}/metrics`))
   // Node's own metrics have series only once something has happened, such as a collection of garbage.

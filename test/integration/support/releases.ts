@@ -1,7 +1,7 @@
 import { rm } from 'node:fs/promises'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { cached } from '../../support/cache.ts'
-import { capture, ROOT, succeeds } from '../../support/commands.ts'
+import { capture, ROOT, succeeds, type Command } from '../../support/commands.ts'
 import type { Build } from './weir.ts'
 
 /** The commit of each release that today's build must stay compatible with. See docs/compatibility.md. */
@@ -18,6 +18,8 @@ export interface Release {
 
 /** Without the settings of the make that runs the tests, which would reach the one that a test runs. */
 export const MAKE_ENV = { ...process.env, MAKEFLAGS: '', MAKELEVEL: '' }
+
+export const operatorOf = ([node, weir]: Build): Command => [node, join(dirname(weir), 'operator.js')]
 
 async function buildInto(folder: string, commit: string) {
   if (!(await succeeds(['git', 'cat-file', '-e', `${commit}^{commit}`], { cwd: ROOT }))) {

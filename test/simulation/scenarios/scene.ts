@@ -25,17 +25,13 @@ export class Scene extends World {
   }
 
   write(partition: number, values: unknown[], key: (value: never) => string = String): void {
-    const records = values.map((value) => ({
-      key: Buffer.from(key(value as never)),
-      value: Buffer.from(JSON.stringify(value)),
-      timestamp: Date.now(),
-    }))
-    this.kafka.write('in', partition, records)
+    const records = values.map((value) => ({ key: key(value as never), value: JSON.stringify(value) }))
+    this.writeText(partition, records)
   }
 
   /** The committed values of a topic, parsed. */
   read<T = number>(topic = 'out'): T[] {
-    return this.kafka.committed(topic).map(({ value }) => JSON.parse(String(value)) as T)
+    return this.readText(topic).map((text) => JSON.parse(text) as T)
   }
 
   /** Writes values as they are, and not as JSON. */
