@@ -73,6 +73,8 @@ export class BatchGate implements Gate {
         load.items.push(item)
         load.owners.push(flight)
       }
+      // A halt cancels the later records of its partition. In this call, they could not be told from other partitions'.
+      if (flight.failure?.verdict.halts && !flight.cancelled) break
     }
     return load
   }

@@ -254,8 +254,9 @@ export class Conveyor implements Runner {
   #fail(flight: Flight, error: unknown): void {
     if (!flight.live) return
     flight.failure = { error, verdict: verdictOn(this.#parts, flight.strand, flight.record, error) }
-    // A halt takes the later records back at once. In a mapBatch call, they could not be told from other partitions'.
-    if (flight.failure.verdict.halts) this.#cancelAfter(flight)
+    // No call is made for the records behind one that is sure to stay halted.
+    const { halts, mayRecover } = flight.failure.verdict
+    if (halts && !mayRecover) this.#cancelAfter(flight)
     for (const other of flight.bound ?? []) this.#fail(other, error)
   }
 

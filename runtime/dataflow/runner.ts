@@ -83,7 +83,7 @@ export function verdictOn(parts: RunnerParts, strand: Strand, record: RecordView
     parts.rejected?.(thrown)
     verdict.apply()
   }
-  return { halts: verdict.halts, apply }
+  return { ...verdict, apply }
 }
 
 /**

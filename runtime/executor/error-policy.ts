@@ -14,6 +14,8 @@ const HALT_ADVICE = 'The partition has stopped before it. Correct the code, or s
 export interface Verdict {
   /** Whether its partition stops before it. */
   halts: boolean
+  /** Whether the cause of the halt can go away while the job runs, as when the error topic's limit is raised. */
+  mayRecover?: boolean
   apply(): void
 }
 
@@ -60,7 +62,7 @@ export class ErrorPolicy {
       strand.mayRecover ||= mayRecover
       this.halt(strand, { reason: 'RecordFailed', message }, offset)
     }
-    return { halts: true, apply }
+    return { halts: true, mayRecover, apply }
   }
 
   #passing(strand: Strand, failure: string, writeDeadLetter: (() => void) | undefined): Verdict {
