@@ -25,6 +25,8 @@ export default defineConfig({
   test: {
     // kafkajs sets a timer in the past, which is harmless.
     execArgv: ['--disable-warning=TimeoutNegativeWarning'],
+    // The summary of a failed run gives only each message, so that has to hold the values.
+    chaiConfig: { truncateThreshold: 2000 },
     projects: [
       {
         extends: true,

@@ -18,7 +18,7 @@ export interface Report {
   }[]
 }
 
-const MAX_MESSAGE_LENGTH = 300
+const MAX_MESSAGE_LENGTH = 2500
 
 function account(subject: string, message = ''): string {
   return `${subject}\n  ${stripVTControlCharacters(message).replace(/\s+/g, ' ').slice(0, MAX_MESSAGE_LENGTH)}`

@@ -57,6 +57,8 @@ export class Reporter {
 
   async #send(sentinel: Sentinel): Promise<void> {
     const parts = this.#parts
+    // The status goes first. Loading the metrics can outlast the request, which would then be told "Starting".
+    sentinel.tell({ type: 'status', status: this.status })
     // Loaded at the first request, so that a run which serves nothing does not pay for it.
     if (parts)
       this.#metrics ??= import('./metrics.ts').then(({ createMetrics }) => createMetrics(parts, () => this.status))

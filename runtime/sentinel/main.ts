@@ -52,6 +52,9 @@ port.on('message', (message: ToSentinel) => {
     case 'ready':
       ready = true
       break
+    case 'status':
+      snapshot = { ...snapshot, status: message.status }
+      break
     case 'snapshot':
       snapshot = message.snapshot
       nextSnapshot?.resolve(undefined)

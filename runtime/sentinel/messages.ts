@@ -26,7 +26,11 @@ export type ToGroupMember =
   | { type: 'nudge' }
   | { type: 'leave' }
 
-export type ToSentinel = ToGroupMember | { type: 'ready' } | { type: 'snapshot'; snapshot: Snapshot }
+export type ToSentinel =
+  | ToGroupMember
+  | { type: 'ready' }
+  | { type: 'status'; status: ExecutorStatus }
+  | { type: 'snapshot'; snapshot: Snapshot }
 
 export type FromSentinel =
   | { type: 'assigned'; assignment: Assignment }

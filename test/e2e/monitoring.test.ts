@@ -21,17 +21,19 @@ const weir = (job: TestJob, ...args: string[]) =>
 test('a running job can be seen: in weir status, in weir offsets, in its metrics and in its log', async (context) => {
   const job = jobNamed(context, 'watched')
   await createTopics([job.input, job.output], 2)
-  await job.create({ code: { inline: CODE }, errors: { policy: 'DeadLetter' }, rate: { maxTotal: 5000 } })
   await write(job.input, ['not json'])
-  await job.shows({ conditions: { Ready: because('Running') }, status: { readyReplicas: 1 } })
+  await job.create({ code: { inline: CODE }, errors: { policy: 'DeadLetter' }, rate: { maxTotal: 5000 } })
+  // An executor is ready once it has joined its group. Only its commit shows that it has its partitions too.
+  await job.shows({ conditions: { Ready: because('Running') }, status: { readyReplicas: 1 }, lag: 0 })
   const pods = await monitoredPods(job.namespace)
   const stopLoad = await steadyLoad(job.input, ['a'])
   context.onTestFinished(async () => void (await stopLoad()))
 
   const [pod] = await job.podNames()
-  const [listed, shown] = await Promise.all([weir(job, 'status'), weir(job, 'status', job.name)])
-  expect(listed).toMatch(/^JOB +READY.*\nwatched +True +Running +1\/1 /)
-  expect(shown).toMatch(new RegExp(`\nReady +True +Running[^]*\n${pod} +Running +0 [^]*\n${job.input} +1 +${pod} `))
+  expect(await weir(job, 'status')).toMatch(/^JOB +READY.*\nwatched +True +Running +1\/1 /)
+  // A busy executor answers with the last status that it gathered, which may be older than the job's.
+  const details = new RegExp(`\nReady +True +Running[^]*\n${pod} +Running +0 [^]*\n${job.input} +1 +${pod} `)
+  await eventually(async () => expect(await weir(job, 'status', job.name)).toMatch(details))
   await expect(weir(job, 'status', 'wathced')).rejects.toThrow('Did you mean "watched"?')
 
   const end = 1 + (await stopLoad())

@@ -160,6 +160,8 @@ export class Executor {
       }
     }
     const member = new GroupMember(kafka, this.#world.transport, post(receive))
-    return post((message) => message.type !== 'ready' && message.type !== 'snapshot' && member.receive(message))
+    return post((message) => {
+      if (message.type !== 'ready' && message.type !== 'status' && message.type !== 'snapshot') member.receive(message)
+    })
   }
 }
