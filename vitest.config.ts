@@ -18,7 +18,7 @@ const ON_KUBERNETES = { testTimeout: 5 * MINUTE, hookTimeout: 5 * MINUTE, maxWor
 export default defineConfig({
   resolve: {
     alias: [
-      { find: /^weir$/, replacement: join(import.meta.dirname, 'runtime/pipeline/index.ts') },
+      { find: /^weir$/, replacement: join(import.meta.dirname, 'runtime/topology/index.ts') },
       { find: /^weir\/testing$/, replacement: join(import.meta.dirname, 'runtime/testing/index.ts') },
     ],
   },

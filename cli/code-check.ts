@@ -1,7 +1,7 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import type { Job } from '../api/job.ts'
-import type { CodeSource } from '../runtime/pipeline/code-source.ts'
+import type { CodeSource } from '../runtime/app/code-source.ts'
 
 const LOAD_SECONDS = 60
 

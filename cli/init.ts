@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join, resolve } from 'node:path'
 import { MAX_NAME_LENGTH } from '../api/job.ts'
-import { messageOf } from '../runtime/support/fault.ts'
+import { messageOf } from '../runtime/support/errors.ts'
 import { parseBrokers } from './brokers-flag.ts'
 import { InvalidInput, plain } from './errors.ts'
 import { projectFiles } from './project-files.ts'

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
-import { codeSourceOf, type CodeSource } from '../runtime/pipeline/code-source.ts'
+import { codeSourceOf, type CodeSource } from '../runtime/app/code-source.ts'
 import { InvalidInput } from './errors.ts'
 import type { JobFile } from './job-file.ts'
 import { readTextFile } from './text-file.ts'

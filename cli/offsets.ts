@@ -1,10 +1,10 @@
 import { groupOf } from '../api/job.ts'
 import { timeLeft, type Deadline } from '../api/retention.ts'
-import { accessTo } from '../runtime/executor/settings.ts'
+import { accessTo } from '../runtime/app/settings.ts'
 import { Cluster } from '../runtime/kafka/cluster.ts'
-import { keyOf } from '../runtime/kafka/partitions.ts'
-import { inspectPositions } from '../runtime/offsets/inspect.ts'
-import { Fault } from '../runtime/support/fault.ts'
+import { keyOf } from '../runtime/record/partitions.ts'
+import { inspectPositions } from '../runtime/app/inspect-offsets.ts'
+import { ReportedError } from '../runtime/support/errors.ts'
 import { backoff, sleep } from '../runtime/support/waiting.ts'
 import { parseBrokers } from './brokers-flag.ts'
 import { CommandError, EXIT } from './errors.ts'
@@ -72,14 +72,14 @@ async function listPatiently(found: FoundJob): Promise<Listing> {
     try {
       return await list(found)
     } catch (error) {
-      if (!(error instanceof Fault)) throw error
+      if (!(error instanceof ReportedError)) throw error
       if (!error.transient || failures + 1 === TRIES) throw new CommandError(error.message + adviceOn(error, found))
       await sleep(backoff(failures))
     }
   }
 }
 
-function adviceOn({ reason }: Fault, { job, remote }: FoundJob): string {
+function adviceOn({ reason }: ReportedError, { job, remote }: FoundJob): string {
   if (!remote || !reason.endsWith('Unreachable')) return ''
   const { name, namespace } = job.metadata
   return `\nIf only pods can reach it, ask an executor:\n  kubectl exec -n ${namespace} deployment/${name} -- node /opt/weir/dist/weir.js offsets`

@@ -1,8 +1,8 @@
 import { once } from 'node:events'
 import { dirname, resolve } from 'node:path'
-import { loadJob } from '../runtime/executor/load-job.ts'
-import { runExecutor } from '../runtime/executor/run.ts'
-import { Fault } from '../runtime/support/fault.ts'
+import { loadJob } from '../runtime/app/load-job.ts'
+import { runExecutor } from '../runtime/app/run.ts'
+import { ReportedError } from '../runtime/support/errors.ts'
 import type { Question } from './code-check.ts'
 import { chooseCode } from './job-code.ts'
 import { readJobFile } from './job-file.ts'
@@ -33,5 +33,5 @@ export function run(path: string, flags: RunFlags): Promise<number> {
 export async function answerCodeCheck(): Promise<void> {
   const [{ job, code }] = (await once(process, 'message')) as [Question]
   const loaded = await loadJob(job, code)
-  process.send?.({ fault: loaded instanceof Fault ? loaded.message : undefined }, () => process.exit())
+  process.send?.({ fault: loaded instanceof ReportedError ? loaded.message : undefined }, () => process.exit())
 }

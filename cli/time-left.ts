@@ -3,7 +3,7 @@ import { findRecordTimes, recordDeadlines, RETENTION_CONFIGS, topicRetention } f
 import type { Deadline, Found, TopicRetention } from '../api/retention.ts'
 import { leaderless, type Broker, type Cluster } from '../runtime/kafka/cluster.ts'
 import { READ_COMMITTED } from '../runtime/kafka/list-offsets.ts'
-import { byTopic, keyOf, type TopicPartition } from '../runtime/kafka/partitions.ts'
+import { byTopic, keyOf, type TopicPartition } from '../runtime/record/partitions.ts'
 import { topicSettings } from '../runtime/kafka/topic-admin.ts'
 import { check, errorName } from '../runtime/kafka/wire/errors.ts'
 import { request } from '../runtime/kafka/wire/request.ts'

@@ -1,4 +1,4 @@
-import type { CodeSource } from '../runtime/pipeline/code-source.ts'
+import type { CodeSource } from '../runtime/app/code-source.ts'
 import { codeFault } from './code-check.ts'
 import { readDocuments, type Place, type SourceDocument } from './documents.ts'
 import { describeMistake, EXIT, InvalidInput, plain, type Mistake } from './errors.ts'

@@ -3,8 +3,8 @@ import { readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { CODE_FILE, EXECUTOR_PORT, JOB_DIRECTORY, JOB_FILE, SECRETS_DIRECTORY } from '../api/executor.ts'
 import { parseJob } from '../api/job.ts'
-import { EXIT, runExecutor } from './executor/run.ts'
-import { codeSourceOf } from './pipeline/code-source.ts'
+import { EXIT, runExecutor } from './app/run.ts'
+import { codeSourceOf } from './app/code-source.ts'
 import { createLog } from './support/log.ts'
 
 const read = (file: string): string => readFileSync(join(JOB_DIRECTORY, file), 'utf8')

@@ -9,7 +9,7 @@ import { partitionKey, type Reading } from '../monitor/reading.ts'
 import type { Report } from '../monitor/report.ts'
 import { decide, initialScaling, type PartitionLoad, type Policy, type Scaling } from './decision.ts'
 import { effortBetween, type Totals } from './effort.ts'
-import { followTransit, isInTransit, type Transit } from './transit.ts'
+import { followShuffles, hasRecordsInShuffles, type ShuffleProgress } from './shuffle-progress.ts'
 
 export type Choice = Pick<Scaling, 'replicas' | 'reason'>
 
@@ -30,7 +30,7 @@ export interface Situation {
 interface Memory {
   scaling: Scaling
   totals: Totals
-  transit?: Transit
+  transit?: ShuffleProgress
   /** The time of the reading that was last decided on. */
   readAt: number
 }
@@ -80,14 +80,14 @@ function advance(memory: Memory, reading: Reading, situation: Situation): Memory
   // An executor's commits renew offsets that near their expiry. One that is in trouble stays, to show it.
   const hasErrand =
     !reading.hasCheckpoint || !!reading.retention.offsets?.atRisk || (scaling.replicas > 0 && (!started || waiting))
-  const transit = followTransit(memory.transit, reading.partitions)
+  const transit = followShuffles(memory.transit, reading.partitions)
   const load = {
     now: reading.at,
     partitions: loadsOf(reading, reports, scaling.replicas === 0),
     effort,
     waiting,
     hasErrand,
-    inTransit: isInTransit(transit, reading.partitions),
+    inTransit: hasRecordsInShuffles(transit, reading.partitions),
   }
   // Code that takes several rounds over one record is measured across them.
   const isWorking = !effort && !waiting && load.partitions.some(({ backlog }) => backlog > 0)

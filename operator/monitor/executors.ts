@@ -12,7 +12,7 @@ export interface ExecutorMonitorOptions {
   onChange: (pod: Pod) => void
 }
 
-interface Subject {
+interface TrackedJob {
   pod: Pod
   stop: AbortController
   /** The pod's address and its count of restarts: a report of another process says nothing of this one. */
@@ -59,7 +59,7 @@ const summary = ({ running, fault, halts, losses, lastReset }: Partial<Report> =
 /** Asks each running executor how it is doing, each on its own, so that a silent one delays no other. */
 export class ExecutorMonitor {
   readonly #options: ExecutorMonitorOptions
-  readonly #subjects = new Map<string, Subject>()
+  readonly #subjects = new Map<string, TrackedJob>()
 
   constructor(options: ExecutorMonitorOptions) {
     this.#options = options
@@ -91,7 +91,7 @@ export class ExecutorMonitor {
     return this.#subjects.has(pod.metadata.uid) && this.reportOf(pod) === undefined
   }
 
-  async #poll(subject: Subject): Promise<void> {
+  async #poll(subject: TrackedJob): Promise<void> {
     const { ask, intervalMs, onChange } = this.#options
     const { signal } = subject.stop
     const eagerUntil = performance.now() + EAGER.forMs
@@ -109,7 +109,7 @@ export class ExecutorMonitor {
 }
 
 /** Silence is a fault only in a pod that the kubelet can reach. Any other has not opened its port yet. */
-function afterSilence({ pod, report }: Subject, failures: number): Report | undefined {
+function afterSilence({ pod, report }: TrackedJob, failures: number): Report | undefined {
   if (!isReady(pod)) return report ?? { running: false }
   return failures > TOLERATED_FAILURES ? UNREACHABLE : report
 }

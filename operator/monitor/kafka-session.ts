@@ -1,6 +1,6 @@
 import kafkajs, { type Admin, type Cluster, type LogEntry, type SASLOptions } from 'kafkajs'
 import type { FetchOffsetsPartition, GroupDescription, GroupDescriptions } from 'kafkajs'
-import { parseNote } from '../../api/commit-note.ts'
+import { parseMetadata } from '../../api/commit-metadata.ts'
 import type { ClusterSpec } from '../../api/kafka.ts'
 import type { Credentials } from '../credentials.ts'
 import { Fault } from '../fault.ts'
@@ -130,7 +130,7 @@ export class KafkaSession {
         const committed = (partitions as FetchOffsetsPartition[]).filter(({ offset }) => Number(offset) >= 0)
         group.commits.set(topic, new Map(committed.map(({ partition, offset }) => [partition, Number(offset)])))
         for (const { metadata } of committed) {
-          const time = metadata ? parseNote(metadata).time : undefined
+          const time = metadata ? parseMetadata(metadata).time : undefined
           if (time !== undefined) group.lastCommitAt = Math.max(time, group.lastCommitAt ?? 0)
         }
       }

@@ -2,7 +2,7 @@ import type { Job } from '../../api/job.ts'
 import { hostOf, isRelative } from '../addresses.ts'
 import { Fault } from '../fault.ts'
 import { keyOf } from '../kube/objects.ts'
-import type { Roll } from './measure.ts'
+import type { JobBatch } from './measure.ts'
 import type { Reading } from './reading.ts'
 
 /** `pending` lasts until a job's first round has ended. */
@@ -14,12 +14,12 @@ export const readingIn = (measurement: Measurement | undefined): Reading | undef
 export interface LagMonitorOptions {
   intervalMs: number
   /** Measures jobs that share a connection. It throws a Fault that concerns them all. */
-  measure: (first: Job, roll: Roll) => Promise<Map<Job, Reading | Fault>>
+  measure: (first: Job, roll: JobBatch) => Promise<Map<Job, Reading | Fault>>
   onChange: (key: string) => void
   onError: (error: unknown) => void
 }
 
-interface Subject {
+interface TrackedJob {
   job: Job
   /** All of the job that its lag depends on. */
   signature: string
@@ -32,7 +32,7 @@ interface Subject {
 
 interface Connection {
   key: string
-  subjects: Map<string, Subject>
+  subjects: Map<string, TrackedJob>
   /** When every job is to be measured next. */
   dueAt: number
   timer?: NodeJS.Timeout
@@ -128,7 +128,7 @@ export class LagMonitor {
     this.#schedule(connection)
   }
 
-  async #measure(subjects: Subject[]): Promise<void> {
+  async #measure(subjects: TrackedJob[]): Promise<void> {
     const byJob = new Map(subjects.map((subject) => [subject.job, subject]))
     const [first] = byJob.keys()
     if (!first) return

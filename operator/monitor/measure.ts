@@ -9,7 +9,7 @@ import { readPartitions, type Reading } from './reading.ts'
 import { checkRetention, unreadSince } from './retention.ts'
 
 /** Jobs that share a cluster and credentials, each with its last reading. */
-export type Roll = Map<Job, Reading | undefined>
+export type JobBatch = Map<Job, Reading | undefined>
 
 interface Round {
   session: KafkaSession
@@ -89,14 +89,14 @@ async function readJob(round: Round, job: Job, topics: string[], previous?: Read
 }
 
 /** One round of queries. Each topic is asked about once, however many jobs read it. */
-export async function measureJobs(access: Access, roll: Roll): Promise<Map<Job, Reading | Fault>> {
+export async function measureJobs(access: Access, batch: JobBatch): Promise<Map<Job, Reading | Fault>> {
   const topics = new Map<Job, string[]>()
   const ranges: Round['ranges'] = new Map()
   const readings = new Map<Job, Reading | Fault>()
   await inSession(access, async (session) => {
     const all = await session.topics()
     const shuffles = all.filter((topic) => topic.includes('.weir-shuffle-'))
-    for (const job of roll.keys()) {
+    for (const job of batch.keys()) {
       const found = await topicsOf(job, all)
       if (found instanceof Fault) readings.set(job, found)
       else topics.set(job, [...found, ...shuffles.filter((topic) => isShuffleTopic(job, topic))])
@@ -110,7 +110,7 @@ export async function measureJobs(access: Access, roll: Roll): Promise<Map<Job, 
     // Commits are read last, so that a job which keeps up is not charged for the time that the questions took.
     const round = { session, all: new Set(all), ranges, now: Date.now() }
     const finish = async ([job, names]: [Job, string[]]) =>
-      readings.set(job, await readJob(round, job, names, roll.get(job)))
+      readings.set(job, await readJob(round, job, names, batch.get(job)))
     for (const chunk of chunks([...topics], GROUPS_AT_ONCE)) await Promise.all(chunk.map(finish))
   })
   return readings

@@ -31,7 +31,7 @@ export interface Outlook {
   stopped: boolean
 }
 
-export interface Subject {
+export interface RetentionInput {
   job: Job
   partitions: PartitionReading[]
   group: Group
@@ -49,7 +49,7 @@ const hasUnread = ({ position, end }: PartitionReading) => position < end
 export const unreadSince = (partition: PartitionReading): number | undefined =>
   hasUnread(partition) && partition.time?.position === partition.position ? partition.time.since : undefined
 
-async function dateUnread(queries: Queries, { partitions, now }: Subject): Promise<void> {
+async function dateUnread(queries: Queries, { partitions, now }: RetentionInput): Promise<void> {
   const undated = partitions.filter((each) => !each.isShuffle && hasUnread(each) && unreadSince(each) === undefined)
   const searches = undated.map((each) => ({ ...each, since: each.time?.since }))
   const times = await findRecordTimes(searches, (questions) => queries.recordsAt(questions), now)
@@ -59,7 +59,12 @@ async function dateUnread(queries: Queries, { partitions, now }: Subject): Promi
   })
 }
 
-async function topicThreats(queries: Queries, topic: string, partitions: PartitionReading[], { job, now }: Subject) {
+async function topicThreats(
+  queries: Queries,
+  topic: string,
+  partitions: PartitionReading[],
+  { job, now }: RetentionInput,
+) {
   const limits = await queries.limits(topic)
   const trailing = partitions.filter(({ pace }) => pace.behind !== false)
   const sized = limits.bytes !== undefined && trailing.length > 0
@@ -76,7 +81,10 @@ async function topicThreats(queries: Queries, topic: string, partitions: Partiti
   return { threats, ms: limits.ms, unknown: sizes instanceof Fault ? sizes : undefined }
 }
 
-async function offsetsThreat(queries: Queries, { job, group, hasRun, now }: Subject): Promise<Threat | undefined> {
+async function offsetsThreat(
+  queries: Queries,
+  { job, group, hasRun, now }: RetentionInput,
+): Promise<Threat | undefined> {
   if (!group.stopped) return undefined
   if (group.commits.size === 0) {
     if (!hasRun) return undefined
@@ -113,7 +121,7 @@ function gapsIn(partitions: PartitionReading[]): Outlook['gaps'] {
 }
 
 /** Makes every check that it can, and dates the unread records on the way. One that fails hides no other's warning. */
-export async function checkRetention(queries: Queries, subject: Subject): Promise<Outlook> {
+export async function checkRetention(queries: Queries, subject: RetentionInput): Promise<Outlook> {
   const { job, group, hasRun, now, previous } = subject
   const sources = subject.partitions.filter(({ isShuffle }) => !isShuffle)
   // Without commits, only a job that has never run and is to read everything has a known position.

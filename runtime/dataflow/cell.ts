@@ -1,5 +1,5 @@
-import type { FlowingRecord } from '../pipeline/record.ts'
-import type { EventClock } from '../state/event-clock.ts'
+import type { FlowingRecord } from '../record/flowing-record.ts'
+import type { WatermarkTracker } from '../time/watermark-tracker.ts'
 import type { StateTable } from '../state/state-table.ts'
 import type { Entry, Leg } from './leg.ts'
 import type { Strand } from './strand.ts'
@@ -8,7 +8,7 @@ import type { Strand } from './strand.ts'
 export interface Cell {
   owner: Strand
   table: StateTable
-  clock: EventClock
+  clock: WatermarkTracker
 }
 
 /** A result that a keyed step has held back, with its value packed. */

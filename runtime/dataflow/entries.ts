@@ -1,7 +1,7 @@
-import { decoderFor } from '../pipeline/codecs.ts'
-import { isKeyed, uses, type Plan } from '../pipeline/plan.ts'
-import { FlowingRecord } from '../pipeline/record.ts'
-import { unpack } from '../state/packing.ts'
+import { decoderFor } from '../formats/codecs.ts'
+import { isKeyed, uses, type Plan } from '../topology/plan.ts'
+import { FlowingRecord } from '../record/flowing-record.ts'
+import { unpack } from '../formats/packing.ts'
 import type { Entry } from './leg.ts'
 
 /** Decodes the records of the job's source. `skipped` counts tombstones that cannot be passed on. */

@@ -1,12 +1,12 @@
-import type { TopicPartition } from '../kafka/partitions.ts'
-import type { Encode } from '../pipeline/codecs.ts'
-import { Outputs } from '../pipeline/outputs.ts'
-import type { LocalStep } from '../pipeline/plan.ts'
-import type { RecordView } from '../pipeline/record-view.ts'
-import type { FlowingRecord } from '../pipeline/record.ts'
-import type { Continuation } from '../pipeline/steps.ts'
-import type { Sink } from '../sinks/sink.ts'
-import type { CopyPath } from './copy-path.ts'
+import type { TopicPartition } from '../record/partitions.ts'
+import type { Encode } from '../formats/codecs.ts'
+import { Outputs } from '../record/outputs.ts'
+import type { LocalStep } from '../topology/plan.ts'
+import type { RecordView } from '../record/record-view.ts'
+import type { FlowingRecord } from '../record/flowing-record.ts'
+import type { Continuation } from '../steps/local-steps.ts'
+import type { Sink } from '../contracts/sink.ts'
+import type { CopyPath } from '../task/copy-path.ts'
 
 /** Takes one record into the steps. It must be on a detached buffer, since code may keep it. */
 export type Start = (origin: TopicPartition, record: RecordView) => void

@@ -1,8 +1,8 @@
 import type { Halt, Problem } from '../../api/executor.ts'
-import { nameOf } from '../kafka/partitions.ts'
-import { looseRecord, type RecordCursor, type RecordView } from '../pipeline/record-view.ts'
-import type { OffsetRange } from '../pipeline/types.ts'
-import { showKey } from '../state/keys.ts'
+import { nameOf } from '../record/partitions.ts'
+import { looseRecord, type RecordCursor, type RecordView } from '../record/record-view.ts'
+import type { OffsetRange } from '../contracts/job-api.ts'
+import { showKey } from '../record/keys.ts'
 import type { Results } from './cell.ts'
 import type { Strand } from './strand.ts'
 

@@ -1,18 +1,18 @@
-import type { Counters } from '../executor/counters.ts'
-import type { TopicPartition } from '../kafka/partitions.ts'
-import { cutAt, isKeyed, shufflesOf, type KeyedStep, type Plan } from '../pipeline/plan.ts'
-import type { RecordView } from '../pipeline/record-view.ts'
+import type { Counters } from '../support/counters.ts'
+import type { TopicPartition } from '../record/partitions.ts'
+import { cutAt, isKeyed, shufflesOf, type KeyedStepSpec, type Plan } from '../topology/plan.ts'
+import type { RecordView } from '../record/record-view.ts'
 import type { Channel } from '../shuffle/channel.ts'
 import { outletInto } from '../shuffle/outlets.ts'
-import { ReduceHead } from '../shuffle/reduce-head.ts'
-import { parseReports } from '../state/event-clock.ts'
-import { stateHead } from '../state/keyed-state.ts'
-import { WindowHead } from '../state/windows.ts'
+import { ReduceHead } from '../steps/reduce-by-key.ts'
+import { parseWatermarkMessages } from '../time/watermark-tracker.ts'
+import { stateHead } from '../steps/map-with-state.ts'
+import { WindowHead } from '../steps/window.ts'
 import type { Cell, Head } from './cell.ts'
 import { packedEntry, sourceEntry } from './entries.ts'
 import type { Leg, Outlet } from './leg.ts'
-import type { RunnerParts } from './runner.ts'
-import { Stage } from './stage.ts'
+import type { RunnerParts } from '../task/runner.ts'
+import { Stage } from '../task/stage-runner.ts'
 
 export interface StageParts extends RunnerParts {
   /** Into the sink. */
@@ -62,7 +62,7 @@ interface HeadContext extends Pick<StageParts, 'late'> {
   allOrNone: boolean
 }
 
-function headOf(step: KeyedStep, cells: Map<number, Cell>, { channel, allOrNone, late }: HeadContext): Head {
+function headOf(step: KeyedStepSpec, cells: Map<number, Cell>, { channel, allOrNone, late }: HeadContext): Head {
   switch (step.kind) {
     case 'repartition':
       return { entry: packedEntry, takeUndo: undefined }
@@ -82,5 +82,5 @@ const listener =
     if (valueLength >= 0) return
     cells
       .get(origin.partition)
-      ?.clock.hear(parseReports(bytes.toString('utf8', keyStart, keyStart + keyLength)), upstream())
+      ?.clock.update(parseWatermarkMessages(bytes.toString('utf8', keyStart, keyStart + keyLength)), upstream())
   }

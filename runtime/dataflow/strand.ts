@@ -1,7 +1,7 @@
 import type { Halt, Problem } from '../../api/executor.ts'
-import type { TopicPartition } from '../kafka/partitions.ts'
-import type { RecordCursor, RecordView } from '../pipeline/record-view.ts'
-import type { OffsetRange } from '../pipeline/types.ts'
+import type { TopicPartition } from '../record/partitions.ts'
+import type { RecordCursor, RecordView } from '../record/record-view.ts'
+import type { OffsetRange } from '../contracts/job-api.ts'
 
 /** Records in their order: those of a partition, or the results that a keyed step gives for one. */
 export interface Strand extends TopicPartition {

@@ -1,4 +1,4 @@
-import type { BatchSpan } from './pacer.ts'
+import type { BatchSpan } from '../contracts/rate-limiter.ts'
 
 /** Says when batches begin and end. One that is late does not shorten the next by more than half. */
 export class BatchClock implements BatchSpan {

@@ -1,10 +1,10 @@
-import type { CommitNote } from '../../api/commit-note.ts'
+import type { CommitMetadata } from '../../api/commit-metadata.ts'
 import type { Cluster } from '../kafka/cluster.ts'
 import { LATEST, listOffsets, READ_UNCOMMITTED } from '../kafka/list-offsets.ts'
-import { keyOf } from '../kafka/partitions.ts'
+import { keyOf } from '../record/partitions.ts'
 import type { GroupPosition, KafkaStore } from '../offsets/kafka-store.ts'
-import type { RunBounds, Source } from '../sources/source.ts'
-import type { OwnedPartition } from './owned-partition.ts'
+import type { RunBounds, Source } from '../contracts/source.ts'
+import type { OwnedPartition } from '../task/task.ts'
 import type { Subscription } from './subscription.ts'
 
 export interface BoundedRunParts {
@@ -36,7 +36,7 @@ export class BoundedRun {
   }
 
   /** What a commit may say of this partition now. */
-  markOf(owned: OwnedPartition): CommitNote['run'] {
+  markOf(owned: OwnedPartition): CommitMetadata['run'] {
     const stage = this.#parts.subscription.stageOf(owned.topic)
     if (owned.halt) return { started: this.started, halted: true }
     if (stage === 0) return this.#isAtEnd(owned) ? { started: this.started, halted: false } : undefined
@@ -69,11 +69,11 @@ export class BoundedRun {
       }
     }
     if (finished < this.started) return undefined
-    return commits.values().some(({ note }) => note?.run?.halted) ? 'halted' : 'finished'
+    return commits.values().some(({ metadata }) => metadata?.run?.halted) ? 'halted' : 'finished'
   }
 
   #finishedRun(position: GroupPosition): number {
-    const { started = 0, halted = false } = position.note?.run ?? {}
+    const { started = 0, halted = false } = position.metadata?.run ?? {}
     // The note of an earlier run can carry a later time, if its clock was ahead. A run beside this one is believed
     // even if it stops short: it may have listed its ends first, and the two would then wait for each other for ever.
     const reached = halted || position.offset >= (this.#sourceEnds.get(keyOf(position)) ?? 0)

@@ -1,10 +1,10 @@
 import type { Loss } from '../../api/executor.ts'
 import type { JobSpec } from '../../api/spec.ts'
-import { keyOf } from '../kafka/partitions.ts'
+import { keyOf } from '../record/partitions.ts'
 import type { Log } from '../support/log.ts'
-import type { Counters } from './counters.ts'
-import type { ErrorPolicy } from './error-policy.ts'
-import type { OwnedPartition } from './owned-partition.ts'
+import type { Counters } from '../support/counters.ts'
+import type { ErrorPolicy } from '../task/error-policy.ts'
+import type { OwnedPartition } from '../task/task.ts'
 
 const HALT_ADVICE =
   'The partition has stopped. To go on, set retention.onDataLoss to Skip, or choose a place with offsets.reset.'

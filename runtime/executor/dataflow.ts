@@ -1,36 +1,36 @@
 import type { Job } from '../../api/job.ts'
 import { milliseconds } from '../../api/units.ts'
-import { CopyPath } from '../dataflow/copy-path.ts'
+import { CopyPath } from '../task/copy-path.ts'
 import { EncodingOutlet } from '../dataflow/leg.ts'
-import type { Runner, Wait } from '../dataflow/runner.ts'
-import type { Stage } from '../dataflow/stage.ts'
+import type { Runner, Wait } from '../task/runner.ts'
+import type { Stage } from '../task/stage-runner.ts'
 import { stagesOf } from '../dataflow/stages.ts'
 import type { Cluster } from '../kafka/cluster.ts'
-import { keyOf } from '../kafka/partitions.ts'
+import { keyOf } from '../record/partitions.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
 import { deleteRecords } from '../kafka/topic-admin.ts'
 import type { Lookups } from '../lookups/open.ts'
-import type { StoredShuffle } from '../offsets/checkpoint/format.ts'
-import type { Ledger, Start } from '../offsets/ledger.ts'
-import { timingOf } from '../offsets/survey.ts'
-import { encoderFor } from '../pipeline/codecs.ts'
-import type { LoadedCode } from '../pipeline/load.ts'
-import { PASS_THROUGH, type Shuffle } from '../pipeline/plan.ts'
-import { printerTo, type Printer } from '../pipeline/steps.ts'
-import type { Sentinel } from '../sentinel/sentinel.ts'
+import type { StoredShuffle } from '../offsets/checkpoint-format.ts'
+import type { Ledger, Start } from '../offsets/offset-manager.ts'
+import { timingOf } from '../offsets/read-offsets.ts'
+import { encoderFor } from '../formats/codecs.ts'
+import type { LoadedCode } from '../app/load-code.ts'
+import { PASS_THROUGH, type Shuffle } from '../topology/plan.ts'
+import { printerTo, type Printer } from '../steps/local-steps.ts'
+import type { HeartbeatThread } from '../app/heartbeat/thread.ts'
 import { KafkaChannel } from '../shuffle/kafka-channel.ts'
-import type { Sink } from '../sinks/sink.ts'
-import type { Source } from '../sources/source.ts'
-import { Budget, stateLimit } from '../state/budget.ts'
+import type { Sink } from '../contracts/sink.ts'
+import type { Source } from '../contracts/source.ts'
+import { StateBudget, stateLimit } from '../state/budget.ts'
 import { StateKeeper } from '../state/state-keeper.ts'
-import { messageOf } from '../support/fault.ts'
+import { messageOf } from '../support/errors.ts'
 import type { Log } from '../support/log.ts'
 import type { Problems } from '../support/problems.ts'
-import type { Counters } from './counters.ts'
-import type { ErrorPolicy } from './error-policy.ts'
+import type { Counters } from '../support/counters.ts'
+import type { ErrorPolicy } from '../task/error-policy.ts'
 import { EventTime } from './event-time.ts'
-import type { Host } from './host.ts'
-import type { OwnedPartition } from './owned-partition.ts'
+import type { Host } from '../app/host.ts'
+import type { OwnedPartition } from '../task/task.ts'
 import type { Commit, Participant } from './participant.ts'
 import type { Subscription } from './subscription.ts'
 
@@ -48,7 +48,7 @@ export interface DataflowParts {
   ledger: Ledger
   subscription: Subscription
   policy: ErrorPolicy
-  sentinel: Sentinel
+  sentinel: HeartbeatThread
   counters: Counters
   problems: Problems
   log: Log
@@ -74,7 +74,7 @@ export class Dataflow implements Participant {
       const spreads = shuffles[index]?.step.kind === 'repartition'
       return new KafkaChannel(topic, home, spreads, () => this.#stored(index + 1).partitions)
     })
-    this.#state = new StateKeeper(parts.cluster, home, new Budget(stateLimit(), counters), parts.log)
+    this.#state = new StateKeeper(parts.cluster, home, new StateBudget(stateLimit(), counters), parts.log)
     this.eventTime = new EventTime(parts, this.#channels)
     const inUse = (stage: number): number => (stage === 0 ? Infinity : this.#stored(stage).partitions)
     const plan = code?.plan ?? PASS_THROUGH

@@ -3,12 +3,12 @@ import type { TransactionSession } from '../kafka/produce/session.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
 import type { GroupOffsets } from '../offsets/group-offsets.ts'
 import { toCommitted, type GroupPosition, type KafkaStore } from '../offsets/kafka-store.ts'
-import type { Ledger } from '../offsets/ledger.ts'
-import type { Sink } from '../sinks/sink.ts'
-import { Fault, Redo } from '../support/fault.ts'
+import type { Ledger } from '../offsets/offset-manager.ts'
+import type { Sink } from '../contracts/sink.ts'
+import { ReportedError, AbortBatchError } from '../support/errors.ts'
 import type { Problems } from '../support/problems.ts'
 import { abortable } from '../support/waiting.ts'
-import type { Member } from './member.ts'
+import type { Member } from '../app/heartbeat/member.ts'
 import type { Subscription } from './subscription.ts'
 
 export interface DeliveryParts {
@@ -86,7 +86,7 @@ export class Delivery {
     const { problems, groupStore } = this.#parts
     return problems.retry(signal, async () => {
       if (await groupStore.write(entries.filter(this.#exists))) return
-      throw new Fault('GroupUnavailable', 'The commit waits for the group to finish its rebalance.', {
+      throw new ReportedError('GroupUnavailable', 'The commit waits for the group to finish its rebalance.', {
         transient: true,
       })
     })
@@ -100,7 +100,7 @@ export class Delivery {
     await transaction.persist(signal, async () => {
       // Leaving its offsets out would commit output whose input is read again, should the topic be there after all.
       const gone = entries.find((entry) => !this.#exists(entry))
-      if (gone) throw new Redo({ reason: 'TopicMissing', message: `Topic ${gone.topic} was deleted.` })
+      if (gone) throw new AbortBatchError({ reason: 'TopicMissing', message: `Topic ${gone.topic} was deleted.` })
       await member.act((generation) =>
         offsets.commitIn(transaction.transactionalId, identity, entries.map(toCommitted), generation),
       )

@@ -1,15 +1,15 @@
 import { milliseconds } from '../../api/units.ts'
 import type { Cell } from '../dataflow/cell.ts'
-import type { Stage } from '../dataflow/stage.ts'
-import { keyOf } from '../kafka/partitions.ts'
+import type { Stage } from '../task/stage-runner.ts'
+import { keyOf } from '../record/partitions.ts'
 import type { Channel } from '../shuffle/channel.ts'
-import { TimeKeeper } from '../shuffle/time-keeper.ts'
-import type { Report } from '../state/event-clock.ts'
-import { timeAfter } from '../state/windows.ts'
-import { Fault } from '../support/fault.ts'
+import { TimeKeeper } from '../time/watermark-generator.ts'
+import type { WatermarkMessage } from '../time/watermark-tracker.ts'
+import { timeAfter } from '../steps/window.ts'
+import { ReportedError } from '../support/errors.ts'
 import { sleep } from '../support/waiting.ts'
 import type { DataflowParts } from './dataflow.ts'
-import type { OwnedPartition } from './owned-partition.ts'
+import type { OwnedPartition } from '../task/task.ts'
 import type { Commit } from './participant.ts'
 
 const LATE_WARNING_INTERVAL = 10_000
@@ -50,7 +50,7 @@ export class EventTime {
         if (quiet.length > 0) this.keeper.foundIdle(await source.caughtUp(quiet), at)
       } catch (error) {
         // Nothing is known to be idle then, and fetching reports the cause.
-        if (!(error instanceof Fault)) throw error
+        if (!(error instanceof ReportedError)) throw error
       }
       if (this.keeper.hasNews) changed()
     }
@@ -80,7 +80,7 @@ export class EventTime {
     )
   }
 
-  #ofSource({ partitions }: Commit, now: number): Report[] {
+  #ofSource({ partitions }: Commit, now: number): WatermarkMessage[] {
     if (this.#runStarted !== undefined) {
       const { source, subscription } = this.#parts
       const isDone = (owned: OwnedPartition): boolean =>
@@ -90,7 +90,7 @@ export class EventTime {
     return this.keeper.takeReports(now)
   }
 
-  #ofCell(stage: number, cell: Cell, at: number): Report[] {
+  #ofCell(stage: number, cell: Cell, at: number): WatermarkMessage[] {
     const step = this.#parts.shuffles[stage - 1]?.step
     const time = step ? timeAfter(step, cell.clock.time) : -1
     if (cell.owner.halt || time <= (this.#forwarded.get(cell) ?? -1)) return []

@@ -1,14 +1,14 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Problem } from '../../api/executor.ts'
-import { Redo, RedoWithout } from '../support/fault.ts'
+import { AbortBatchError, HaltedResultsError } from '../support/errors.ts'
 import { backoff, isAbort, sleep } from '../support/waiting.ts'
-import type { Parts } from './assemble.ts'
+import type { Parts } from '../app/assemble.ts'
 import type { BoundedRun } from './bounded-run.ts'
-import { commit } from './committer.ts'
-import { Copier } from './copier.ts'
-import type { OwnedPartition } from './owned-partition.ts'
+import { commit } from './commit.ts'
+import { Copier } from './offset-backup.ts'
+import type { OwnedPartition } from '../task/task.ts'
 import type { Preparation } from './preparation.ts'
-import { Rhythm } from './rhythm.ts'
+import { Rhythm } from './batch-cycle.ts'
 import type { Turn } from './scheduler.ts'
 
 /** How often an executor that has done its share of a bounded run looks whether the others have. */
@@ -54,7 +54,7 @@ export class Executor {
     this.#deadline = deadline
     this.#working = AbortSignal.any([stop, parts.member.tenure])
     this.#committing = AbortSignal.any([deadline, parts.member.tenure])
-    stop.addEventListener('abort', parts.bell.ring)
+    stop.addEventListener('abort', parts.bell.wake)
   }
 
   /** Runs until it is told to stop, or a bounded run is over. */
@@ -86,7 +86,7 @@ export class Executor {
       await this.#copier.drained(ownership.partitions, AbortSignal.any([signal, AbortSignal.timeout(BRIEF)]))
       return true
     } catch (error) {
-      if (error instanceof Redo) this.#report(error.problem)
+      if (error instanceof AbortBatchError) this.#report(error.problem)
       else if (!signal.aborted) throw error
       await Promise.allSettled([delivery.abandon(AbortSignal.timeout(250))])
       // Lost partitions are another executor's business, and no failure of this drain.
@@ -160,7 +160,7 @@ export class Executor {
     // No commit may tell of such a halt. Any other executor inherits the partition, and ends the same way.
     if (ownership.partitions.some(({ keptAsFound }) => keptAsFound)) return 'halted'
     const outcome = await problems.retry(this.#working, () => bounded.judge(ledger.keeper.number))
-    if (bounded.hasNews(ownership.partitions)) bell.ring()
+    if (bounded.hasNews(ownership.partitions)) bell.wake()
     return outcome
   }
 
@@ -204,11 +204,11 @@ export class Executor {
   /** Drops the work since the last commit, and takes up again what is still this executor's. */
   async #recover(error: unknown): Promise<void> {
     const { member, delivery, ownership } = this.#parts
-    if (!(error instanceof Redo) && !isAbort(error)) throw error
+    if (!(error instanceof AbortBatchError) && !isAbort(error)) throw error
     // A wait that the drain cut short has harmed nothing, and what was done before it is still to be committed.
-    if (!(error instanceof Redo) && !member.tenure.aborted) return
-    this.#report(error instanceof Redo ? error.problem : LOST)
-    ownership.forget(error instanceof RedoWithout ? error.partitions : [])
+    if (!(error instanceof AbortBatchError) && !member.tenure.aborted) return
+    this.#report(error instanceof AbortBatchError ? error.problem : LOST)
+    ownership.forget(error instanceof HaltedResultsError ? error.partitions : [])
     this.#rhythm.partitionsChanged()
     this.#uncommitted = false
     try {

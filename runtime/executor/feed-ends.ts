@@ -1,16 +1,16 @@
-import { unreadable } from '../dataflow/runner.ts'
+import { unreadable } from '../task/runner.ts'
 import type { Job } from '../../api/job.ts'
 import type { Cluster } from '../kafka/cluster.ts'
-import type { FeedEnd } from '../kafka/fetch/feed.ts'
+import type { ReadEnd } from '../kafka/fetch/fetch-buffer.ts'
 import { EARLIEST, LATEST, listOffsets } from '../kafka/list-offsets.ts'
-import { keyOf, nameOf } from '../kafka/partitions.ts'
+import { keyOf, nameOf } from '../record/partitions.ts'
 import type { Log } from '../support/log.ts'
 import type { Problems } from '../support/problems.ts'
-import type { Counters } from './counters.ts'
+import type { Counters } from '../support/counters.ts'
 import type { DataLossPolicy } from './data-loss.ts'
-import type { ErrorPolicy } from './error-policy.ts'
-import type { OwnedPartition } from './owned-partition.ts'
-import type { Ownership } from './ownership.ts'
+import type { ErrorPolicy } from '../task/error-policy.ts'
+import type { OwnedPartition } from '../task/task.ts'
+import type { Ownership } from './task-manager.ts'
 
 export interface FeedEndParts {
   job: Job
@@ -26,7 +26,7 @@ export interface FeedEndParts {
 /** Deals with a partition whose log is not as the executor left it. It never jumps over records. */
 export async function handleFeedEnd(
   owned: OwnedPartition,
-  end: FeedEnd,
+  end: ReadEnd,
   parts: FeedEndParts,
   signal: AbortSignal,
 ): Promise<void> {

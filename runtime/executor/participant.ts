@@ -1,5 +1,5 @@
-import type { Start } from '../offsets/ledger.ts'
-import type { OwnedPartition } from './owned-partition.ts'
+import type { Start } from '../offsets/offset-manager.ts'
+import type { OwnedPartition } from '../task/task.ts'
 
 /** One commit. Besides that at the end of each batch, there is one whenever partitions come or go. */
 export interface Commit {

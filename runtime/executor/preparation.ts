@@ -1,9 +1,9 @@
-import { parseNote } from '../../api/commit-note.ts'
+import { parseMetadata } from '../../api/commit-metadata.ts'
 import { ENV } from '../../api/executor.ts'
 import { GroupOffsets } from '../offsets/group-offsets.ts'
-import type { RunBounds } from '../sources/source.ts'
+import type { RunBounds } from '../contracts/source.ts'
 import { inBackground, sleep } from '../support/waiting.ts'
-import type { Parts } from './assemble.ts'
+import type { Parts } from '../app/assemble.ts'
 import { BoundedRun } from './bounded-run.ts'
 
 /** How soon a new topic, a new partition or a changed setting of a topic is noticed. */
@@ -43,13 +43,13 @@ export class Preparation {
     ])
     if (!this.bounded) inBackground(dataflow.eventTime.findIdle(signal))
     this.ready = true
-    bell.ring()
+    bell.wake()
   }
 
   async #findEarlierRuns(): Promise<Set<number>> {
     const { cluster, group } = this.#parts
     const commits = await new GroupOffsets(cluster, group.group, false).read(null)
-    return new Set(commits.values().map(({ metadata }) => parseNote(metadata).run?.started ?? 0))
+    return new Set(commits.values().map(({ metadata }) => parseMetadata(metadata).run?.started ?? 0))
   }
 
   async #findBounds(): Promise<RunBounds> {
@@ -69,7 +69,10 @@ export class Preparation {
   async #subscribe(): Promise<void> {
     const { subscription, problems, sentinel, edition, transactionalId } = this.#parts
     if (await problems.retry(this.#signal, () => subscription.refresh())) {
-      sentinel.tell({ type: 'subscribe', interest: { topics: subscription.topics, edition, transactionalId } })
+      sentinel.tell({
+        type: 'subscribe',
+        interest: { topics: subscription.topics, compatibilityHash: edition, transactionalId },
+      })
     }
   }
 

@@ -1,13 +1,13 @@
-import type { Quota } from '../dataflow/runner.ts'
-import type { FeedEnd } from '../kafka/fetch/feed.ts'
-import { nameOf } from '../kafka/partitions.ts'
-import type { Source } from '../sources/source.ts'
-import type { Move } from './crash-hunt.ts'
+import type { Quota } from '../task/runner.ts'
+import type { ReadEnd } from '../kafka/fetch/fetch-buffer.ts'
+import { nameOf } from '../record/partitions.ts'
+import type { Source } from '../contracts/source.ts'
+import type { Move } from '../task/poison-detector.ts'
 import type { Dataflow } from './dataflow.ts'
 import type { Delivery } from './delivery.ts'
 import { handleFeedEnd, type FeedEndParts } from './feed-ends.ts'
-import type { OwnedPartition } from './owned-partition.ts'
-import type { Pacer } from './pacer.ts'
+import type { OwnedPartition } from '../task/task.ts'
+import type { RateLimiter } from '../contracts/rate-limiter.ts'
 import type { Subscription } from './subscription.ts'
 
 /** How long records may hold the thread before sockets and signals get their turn. */
@@ -22,7 +22,7 @@ export interface SchedulerParts extends FeedEndParts {
   dataflow: Dataflow
   source: Source
   subscription: Subscription
-  pacer: Pacer | undefined
+  pacer: RateLimiter | undefined
 }
 
 export interface Turn {
@@ -71,7 +71,7 @@ export class Scheduler {
     if (!feed || (!batch && !feed.end)) return false
     const isSource = subscription.stageOf(owned.topic) === 0
     const until = isSource ? source.endOf(owned) : Infinity
-    if (!batch) await handleFeedEnd(owned, feed.end as FeedEnd, this.#parts, turn.signal)
+    if (!batch) await handleFeedEnd(owned, feed.end as ReadEnd, this.#parts, turn.signal)
     else if (owned.offset >= until) owned.stop()
     else {
       const count = this.#allowance(owned, isSource)

@@ -1,7 +1,7 @@
 import type { Cluster } from '../kafka/cluster.ts'
-import { partitionsOf, type TopicPartition } from '../kafka/partitions.ts'
+import { partitionsOf, type TopicPartition } from '../record/partitions.ts'
 import { BrokerError, missingTopic } from '../kafka/wire/errors.ts'
-import { Fault } from '../support/fault.ts'
+import { ReportedError } from '../support/errors.ts'
 import type { Problems } from '../support/problems.ts'
 
 /** The topics that the job reads, as the brokers have them now. */
@@ -11,7 +11,7 @@ export class Subscription {
   readonly #cluster: Cluster
   readonly #problems: Problems
   #topics: Map<string, number> | undefined
-  #reported: Fault[] = []
+  #reported: ReportedError[] = []
 
   /** `names` makes one try at naming the source's topics. `shuffles` are the job's own, in order. */
   constructor(names: () => Promise<string[]>, shuffles: string[], cluster: Cluster, problems: Problems) {
@@ -42,7 +42,7 @@ export class Subscription {
   }
 
   /** Why a topic that the job names cannot be read, if one cannot. */
-  get fault(): Fault | undefined {
+  get fault(): ReportedError | undefined {
     return this.#reported[0]
   }
 
@@ -52,7 +52,7 @@ export class Subscription {
     const names = [...sources, ...this.#shuffles]
     const described = await this.#cluster.describe([...new Set(names)])
     const topics = new Map<string, number>()
-    const faults: Fault[] = []
+    const faults: ReportedError[] = []
     for (const name of new Set(names.toSorted())) {
       const topic = described.get(name) ?? 'UNKNOWN_TOPIC_OR_PARTITION'
       if (typeof topic === 'object') topics.set(name, topic.leaders.length)
@@ -64,14 +64,14 @@ export class Subscription {
         faults.push(new BrokerError(topic, { action: `read topic ${name}`, topic: { name, operation: 'Read' } }))
       }
     }
-    if (sources.length === 0) faults.push(new Fault('TopicMissing', 'No topic matches source.topicPattern.'))
+    if (sources.length === 0) faults.push(new ReportedError('TopicMissing', 'No topic matches source.topicPattern.'))
     this.#report(faults)
     const changed = JSON.stringify([...topics]) !== (this.#topics && JSON.stringify([...this.#topics]))
     this.#topics = topics
     return changed
   }
 
-  #report(faults: Fault[]): void {
+  #report(faults: ReportedError[]): void {
     for (const { message } of this.#reported) {
       if (!faults.some((fault) => fault.message === message)) this.#problems.clear(message)
     }

@@ -4,7 +4,7 @@ import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
 import type { Log } from '../support/log.ts'
 import type { Problems } from '../support/problems.ts'
 import type { Secrets } from '../support/secrets.ts'
-import type { Host } from './host.ts'
+import type { Host } from '../app/host.ts'
 
 /** What is known before the job's code loads. */
 export interface Setting {

@@ -1,9 +1,9 @@
 import { metadataV12 } from '@platformatic/kafka'
-import { Fault } from '../support/fault.ts'
-import { nameOf, type TopicPartition } from './partitions.ts'
+import { ReportedError } from '../support/errors.ts'
+import { nameOf, type TopicPartition } from '../record/partitions.ts'
 import type { ConnectionOptions } from './wire/connection.ts'
 import { asFault, errorName } from './wire/errors.ts'
-import { Lane } from './wire/lane.ts'
+import { ConnectionPool } from './wire/connection-pool.ts'
 import { request, type Request } from './wire/request.ts'
 import { formatAddress, parseAddress, type Access, type Address } from './wire/socket.ts'
 import { overSockets, type Transport } from './wire/transport.ts'
@@ -27,7 +27,7 @@ export type Described = Map<string, Topic | string>
 /** One Kafka cluster: its brokers, the leaders last heard of, and a lane for short requests. */
 export class Cluster {
   readonly access: Access
-  readonly control: Lane
+  readonly control: ConnectionPool
   connectionFailures = 0
   readonly #transport: Transport
   readonly #topics = new Map<string, Topic>()
@@ -50,9 +50,9 @@ export class Cluster {
     return [...this.#brokers.values()]
   }
 
-  lane(options: ConnectionOptions): Lane {
+  lane(options: ConnectionOptions): ConnectionPool {
     const counted = { ...options, broke: () => this.connectionFailures++ }
-    return new Lane((address) => this.#transport(address, this.access, counted))
+    return new ConnectionPool((address) => this.#transport(address, this.access, counted))
   }
 
   topic(name: string): Topic | undefined {
@@ -71,7 +71,7 @@ export class Cluster {
   async askAny<Response>(outgoing: Request<Response>): Promise<Response> {
     const bootstrap = this.access.cluster.brokers.map(parseAddress)
     const candidates = [...(this.#lastAnswered ? [this.#lastAnswered] : []), ...this.#brokers.values(), ...bootstrap]
-    const faults: Fault[] = []
+    const faults: ReportedError[] = []
     for (const address of new Map(candidates.map((each) => [formatAddress(each), each])).values()) {
       try {
         const response = await this.control.send(address, outgoing)
@@ -83,7 +83,10 @@ export class Cluster {
     }
     const telling = faults.find(({ reason }) => reason !== 'BrokersUnreachable')
     const messages = faults.map(({ message }) => message).sort()
-    throw telling ?? new Fault('BrokersUnreachable', `${messages.slice(0, 3).join(' ')} Check the brokers' addresses.`)
+    throw (
+      telling ??
+      new ReportedError('BrokersUnreachable', `${messages.slice(0, 3).join(' ')} Check the brokers' addresses.`)
+    )
   }
 
   /** Fresh metadata for these topics, or with null for all that may be seen. Never creates one. */
@@ -131,5 +134,5 @@ export class Cluster {
   }
 }
 
-export const leaderless = (partition: TopicPartition): Fault =>
-  new Fault('BrokersUnreachable', `No broker leads ${nameOf(partition)}.`, { transient: true })
+export const leaderless = (partition: TopicPartition): ReportedError =>
+  new ReportedError('BrokersUnreachable', `No broker leads ${nameOf(partition)}.`, { transient: true })

@@ -1,21 +1,21 @@
 import { findCoordinatorV4 } from '@platformatic/kafka'
-import { Fault } from '../support/fault.ts'
+import { ReportedError } from '../support/errors.ts'
 import type { Cluster } from './cluster.ts'
 import { BrokerError, check } from './wire/errors.ts'
-import type { Lane } from './wire/lane.ts'
+import type { ConnectionPool } from './wire/connection-pool.ts'
 import { request, type Request } from './wire/request.ts'
 import type { Address } from './wire/socket.ts'
 
-export type Subject = { group: string } | { transactionalId: string }
+export type CoordinatorKey = { group: string } | { transactionalId: string }
 
 /** The broker in charge of a group or a transactional id, looked up again whenever it may have moved. */
 export class Coordinator {
   readonly #cluster: Cluster
-  readonly #subject: Subject
-  readonly #lane: Lane
+  readonly #subject: CoordinatorKey
+  readonly #lane: ConnectionPool
   #address: Address | undefined
 
-  constructor(cluster: Cluster, subject: Subject, lane: Lane = cluster.control) {
+  constructor(cluster: Cluster, subject: CoordinatorKey, lane: ConnectionPool = cluster.control) {
     this.#cluster = cluster
     this.#subject = subject
     this.#lane = lane
@@ -37,7 +37,7 @@ export class Coordinator {
     const [type, key, name] =
       'group' in subject ? [0, subject.group, `group ${subject.group}`] : [1, subject.transactionalId, 'transactions']
     const [found] = (await this.#cluster.askAny(request(findCoordinatorV4, type, [key]))).coordinators
-    if (!found) throw new Fault('GroupUnavailable', `No broker coordinates ${name}.`, { transient: true })
+    if (!found) throw new ReportedError('GroupUnavailable', `No broker coordinates ${name}.`, { transient: true })
     check(found.errorCode, { action: `find the coordinator of ${name}`, ...subject })
     return { host: found.host, port: found.port }
   }

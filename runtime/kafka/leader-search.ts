@@ -1,6 +1,6 @@
 import { backoff, inBackground, sleep } from '../support/waiting.ts'
 import type { Cluster } from './cluster.ts'
-import type { TopicPartition } from './partitions.ts'
+import type { TopicPartition } from '../record/partitions.ts'
 import { asFault } from './wire/errors.ts'
 
 /** Holds partitions whose request has failed, until a pause has passed and their leaders have been looked up again. */

@@ -1,6 +1,6 @@
 import { listOffsetsV7 } from '@platformatic/kafka'
 import { leaderless, type Cluster } from './cluster.ts'
-import { byTopic, keyOf, type TopicPartition } from './partitions.ts'
+import { byTopic, keyOf, type TopicPartition } from '../record/partitions.ts'
 import { BrokerError, check } from './wire/errors.ts'
 import { request } from './wire/request.ts'
 

@@ -1,8 +1,8 @@
 import { createTopicsV7, deleteRecordsV2, deleteTopicsV6, describeConfigsV4, metadataV12 } from '@platformatic/kafka'
-import { Fault } from '../support/fault.ts'
+import { ReportedError } from '../support/errors.ts'
 import { sleep } from '../support/waiting.ts'
 import { leaderless, type Cluster, type Topic } from './cluster.ts'
-import { byTopic, type TopicPartition } from './partitions.ts'
+import { byTopic, type TopicPartition } from '../record/partitions.ts'
 import { BrokerError, check, errorName } from './wire/errors.ts'
 import { request } from './wire/request.ts'
 
@@ -47,7 +47,7 @@ export async function ensureTopic(
   if (code === 'NONE' || code === 'TOPIC_ALREADY_EXISTS') return appearance(cluster, name, use)
   const attempt = { action: `create topic ${name}`, topic: { name, operation: 'Create' } }
   const { reason, message, transient } = new BrokerError(code, attempt, result?.errorMessage)
-  throw new Fault(reason, `${message} The topic can also be created by hand.`, { transient })
+  throw new ReportedError(reason, `${message} The topic can also be created by hand.`, { transient })
 }
 
 export interface OwnSettings {
@@ -64,8 +64,11 @@ export async function ensureOwnTopic(
   { required, preferred }: OwnSettings,
 ): Promise<Topic> {
   const topic = await ensureTopic(cluster, name, partitions, { ...preferred, ...required }, 'Read')
-  const unfit = (need: string): Fault =>
-    new Fault('CheckpointInvalid', `Topic ${name} must have ${need}, or the job could lose what it keeps there.`)
+  const unfit = (need: string): ReportedError =>
+    new ReportedError(
+      'CheckpointInvalid',
+      `Topic ${name} must have ${need}, or the job could lose what it keeps there.`,
+    )
   if (topic.leaders.length < partitions) throw unfit(`${partitions} partitions`)
   for (const [key, value] of await topicSettings(cluster, name, Object.keys(required))) {
     if (value !== required[key]) throw unfit(`${key}=${required[key] ?? ''}`)
@@ -83,7 +86,7 @@ async function appearance(cluster: Cluster, name: string, operation: string): Pr
     }
     // A busy broker hears of it seconds later. To call it missing meanwhile would end a bounded run.
     if (tries === APPEARANCE_TRIES) {
-      throw new Fault('BrokerError', `Waiting for the brokers to create topic ${name}.`, { transient: true })
+      throw new ReportedError('BrokerError', `Waiting for the brokers to create topic ${name}.`, { transient: true })
     }
     await sleep(10 * tries)
   }

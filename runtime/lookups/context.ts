@@ -1,7 +1,7 @@
 import type { Redis } from 'ioredis'
 import type { LookupsSpec } from '../../api/lookups.ts'
 import { LiveTable } from './table.ts'
-import type { LookupContext, Table } from './types.ts'
+import type { LookupContext, Table } from '../contracts/lookups.ts'
 
 /** `job.redis` and `job.table`. A wrong name is told which are right. */
 export function contextOf(connections: Map<string, Redis>, tables: Map<string, Table<unknown>>): LookupContext {

@@ -2,9 +2,9 @@ import type { Redis } from 'ioredis'
 import type { Setting } from '../executor/surroundings.ts'
 import { contextOf } from './context.ts'
 import { LiveTable, type Rows } from './table.ts'
-import type { LookupContext } from './types.ts'
+import type { LookupContext } from '../contracts/lookups.ts'
 
-export interface LookupSetting extends Setting {
+export interface LookupOptions extends Setting {
   /** The ConfigMaps in the file given to `weir run`. In a pod they are mounted instead. */
   configMaps: Map<string, Map<string, string>> | undefined
 }
@@ -20,13 +20,13 @@ export interface Lookups {
 }
 
 /** What is behind one lookup. */
-export type Supplier = Pick<Lookups, 'open'> & Partial<Pick<Lookups, 'waiting'>>
+export type LookupSource = Pick<Lookups, 'open'> & Partial<Pick<Lookups, 'waiting'>>
 
 /** Called before the code loads. It connects to nothing yet, and loads only the libraries that this job needs. */
-export async function openLookups(setting: LookupSetting): Promise<Lookups> {
+export async function openLookups(setting: LookupOptions): Promise<Lookups> {
   const connections = new Map<string, Redis>()
   const tables = new Map<string, LiveTable>()
-  const suppliers: Supplier[] = []
+  const suppliers: LookupSource[] = []
   for (const [name, spec] of Object.entries(setting.job.spec.lookups ?? {})) {
     if (spec.redis) {
       const connection = new (await import('./redis-connection.ts')).RedisConnection(spec.redis, setting)

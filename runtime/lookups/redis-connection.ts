@@ -3,13 +3,13 @@ import { Redis, type Command } from 'ioredis'
 import type { RedisServerSpec } from '../../api/offset-stores.ts'
 import { milliseconds } from '../../api/units.ts'
 import type { Setting } from '../executor/surroundings.ts'
-import { withDeadline } from '../offsets/stores/deadline.ts'
+import { withDeadline } from '../support/deadline.ts'
 import { Outbox } from '../redis/outbox.ts'
 import { isRefusal, RedisServer } from '../redis/server.ts'
-import { Fault } from '../support/fault.ts'
+import { ReportedError } from '../support/errors.ts'
 import type { Problems } from '../support/problems.ts'
 import { abortable, backoff, inBackground, sleep } from '../support/waiting.ts'
-import type { Supplier } from './open.ts'
+import type { LookupSource } from './open.ts'
 
 /** A server that has owed an answer for this long counts as away. */
 const SLOW = 250
@@ -51,7 +51,7 @@ class Client extends Redis {
  * sent again on the next connection. ioredis's own reconnecting will not do: it fails the rest of a pipeline that was
  * cut, goes on in database 0 if SELECT fails, and keeps a password that has been rotated.
  */
-export class RedisConnection implements Supplier {
+export class RedisConnection implements LookupSource {
   readonly client: Redis = new Client((command) => this.#take(command))
   readonly #server: RedisServer
   readonly #problems: Problems
@@ -92,7 +92,7 @@ export class RedisConnection implements Supplier {
         await this.#serve(redis, life)
         // Redis closes idle connections, which is not worth a report.
         const { reason, message } = this.#server.explain(this.#lastFailure ?? new Error('the connection was closed'))
-        this.#problems.report(this, new Fault(reason, message, { transient: true }))
+        this.#problems.report(this, new ReportedError(reason, message, { transient: true }))
       } catch (error) {
         life.abort()
         this.#problems.report(this, this.#server.explain(error))

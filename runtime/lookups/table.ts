@@ -1,4 +1,4 @@
-import type { Table, TableKey } from './types.ts'
+import type { Table, TableKey } from '../contracts/lookups.ts'
 
 export type Rows = Map<string, unknown>
 

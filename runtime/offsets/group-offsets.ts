@@ -2,8 +2,8 @@ import { heartbeatV4, offsetCommitV8, offsetFetchV8, txnOffsetCommitV3 } from '@
 import type { Cluster } from '../kafka/cluster.ts'
 import { Coordinator } from '../kafka/coordinator.ts'
 import type { Generation } from '../kafka/group/membership.ts'
-import { byTopic, keyOf, type Position, type TopicPartition } from '../kafka/partitions.ts'
-import type { Identity } from '../kafka/produce/session.ts'
+import { byTopic, keyOf, type Position, type TopicPartition } from '../record/partitions.ts'
+import type { ProducerIdentity } from '../kafka/produce/session.ts'
 import { check, errorName, type Attempt } from '../kafka/wire/errors.ts'
 import { request } from '../kafka/wire/request.ts'
 
@@ -76,7 +76,7 @@ export class GroupOffsets {
   /** With the generation, the coordinator refuses a member that has lost its partitions (KIP-447). */
   commitIn(
     transactionalId: string,
-    writer: Identity,
+    writer: ProducerIdentity,
     entries: Committed[],
     { id, memberId }: Generation,
   ): Promise<void> {

@@ -1,23 +1,23 @@
-import { formatNote, parseNote, type CommitNote } from '../../api/commit-note.ts'
+import { formatMetadata, parseMetadata, type CommitMetadata } from '../../api/commit-metadata.ts'
 import type { Generation } from '../kafka/group/membership.ts'
-import { nameOf, type TopicPartition } from '../kafka/partitions.ts'
+import { nameOf, type TopicPartition } from '../record/partitions.ts'
 import { hasCode } from '../kafka/wire/errors.ts'
-import { formatTooNew } from './checkpoint/format.ts'
+import { formatTooNew } from './checkpoint-format.ts'
 import type { Committed, GroupOffsets } from './group-offsets.ts'
-import type { OffsetStore, StoredPosition } from './store.ts'
+import type { OffsetStore, StoredPosition } from '../contracts/offset-store.ts'
 
 /** A position with what only Kafka keeps beside it. */
 export interface GroupPosition extends StoredPosition {
   /** The leader epoch of the record before the offset. */
   epoch?: number
-  note?: CommitNote
+  metadata?: CommitMetadata
 }
 
 /** Makes one try at a request in the name of a member of the group. */
 export type Act = <T>(attempt: (generation: Generation) => Promise<T>) => Promise<T>
 
-export function toCommitted({ topic, partition, offset, epoch = -1, note, checkpoint }: GroupPosition): Committed {
-  return { topic, partition, offset, epoch, metadata: formatNote({ ...note, checkpoint, time: Date.now() }) }
+export function toCommitted({ topic, partition, offset, epoch = -1, metadata, checkpoint }: GroupPosition): Committed {
+  return { topic, partition, offset, epoch, metadata: formatMetadata({ ...metadata, checkpoint, time: Date.now() }) }
 }
 
 /** A job's positions in its consumer group. */
@@ -39,10 +39,10 @@ export class KafkaStore implements OffsetStore<GroupPosition> {
   async read(partitions: TopicPartition[] | null): Promise<Map<string, GroupPosition>> {
     const positions = new Map<string, GroupPosition>()
     if (partitions?.length === 0) return positions
-    for (const [key, { metadata, ...place }] of await this.#offsets.read(partitions)) {
-      const note = parseNote(metadata)
-      if (note.laterFormat) throw formatTooNew(`The commit of ${nameOf(place)}`, note.laterFormat)
-      positions.set(key, { ...place, note, checkpoint: note.checkpoint })
+    for (const [key, { metadata: text, ...place }] of await this.#offsets.read(partitions)) {
+      const metadata = parseMetadata(text)
+      if (metadata.laterFormat) throw formatTooNew(`The commit of ${nameOf(place)}`, metadata.laterFormat)
+      positions.set(key, { ...place, metadata, checkpoint: metadata.checkpoint })
     }
     return positions
   }

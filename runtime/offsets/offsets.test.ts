@@ -1,14 +1,14 @@
 import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import { parseNote } from '../../api/commit-note.ts'
+import { parseMetadata } from '../../api/commit-metadata.ts'
 import { sampleJob } from '../../test/support/sample-job.ts'
-import { changeFor, wasJustReplaced } from './checkpoint/change.ts'
-import { standingOf } from './checkpoint/checkpoint-log.ts'
-import { parseRecord, type PositionCopy } from './checkpoint/format.ts'
-import { resolvePosition, type Evidence } from './resolve.ts'
+import { upgradeFor, wasJustReplaced } from '../upgrade/upgrade-due.ts'
+import { currentEpochOf } from './checkpoint-log.ts'
+import { parseRecord, type OffsetBackup } from './checkpoint-format.ts'
+import { resolvePosition, type StoredOffsets } from './resolve.ts'
 
 const fixture = (name: string) => readFileSync(new URL(`../../test/fixtures/${name}`, import.meta.url), 'utf8')
-const standing = standingOf(
+const standing = currentEpochOf(
   fixture('checkpoint-format-1.jsonl')
     .trim()
     .split('\n')
@@ -22,17 +22,17 @@ describe('stored formats', () => {
       ['orders/0', 10],
       ['orders/1', 20],
     ])
-    expect([...standing.copies.values()]).toMatchObject([{ partition: 1, offset: 25, drained: false }])
+    expect([...standing.backups.values()]).toMatchObject([{ partition: 1, offset: 25, drained: false }])
   })
 
   test("a commit's note of format 1 opens", () => {
     const { weir, ...fields } = JSON.parse(fixture('commit-note-format-1.json'))
-    expect([weir, parseNote(fixture('commit-note-format-1.json'))]).toEqual([1, fields])
+    expect([weir, parseMetadata(fixture('commit-note-format-1.json'))]).toEqual([1, fields])
   })
 
   test('a later format is refused by its number, and garbage is not taken for no checkpoint', () => {
     expect(() => parseRecord('{"format":2}', 'here')).toThrow('is in format 2, from a later release')
-    expect(parseNote('{"weir":2}')).toEqual({ laterFormat: 2 })
+    expect(parseMetadata('{"weir":2}')).toEqual({ laterFormat: 2 })
     expect(() => parseRecord('{"format":1}', 'here')).toThrow("not one of Weir's")
   })
 })
@@ -41,7 +41,7 @@ describe('where a partition goes on', () => {
   const place = { topic: 't', partition: 0 }
   const at = (offset: number, checkpoint?: number) => ({ ...place, offset, checkpoint })
   const start = { ...place, topicId: 'a', offset: 1 }
-  const copy = (drained: boolean): PositionCopy => ({
+  const copy = (drained: boolean): OffsetBackup => ({
     ...start,
     kind: 'position',
     checkpoint: 2,
@@ -49,24 +49,29 @@ describe('where a partition goes on', () => {
     end: 9,
     drained,
   })
-  const ran = { start, copy: copy(false) }
+  const ran = { start, backup: copy(false) }
   const tied = { ...ran, exactlyOnce: true, withResults: true }
 
-  test.for<[string, Partial<Evidence>, string, number?]>([
+  test.for<[string, Partial<StoredOffsets>, string, number?]>([
     ['a new partition', {}, 'nowhere'],
     ["another consumer's offset of a new partition", { group: at(5) }, 'group', 5],
-    ['the named store first', { ...ran, named: at(4, 2), group: at(5, 2) }, 'store', 4],
-    ['the group first with ExactlyOnce', { ...ran, named: at(4, 2), group: at(5, 2), exactlyOnce: true }, 'group', 5],
+    ['the named store first', { ...ran, external: at(4, 2), group: at(5, 2) }, 'store', 4],
+    [
+      'the group first with ExactlyOnce',
+      { ...ran, external: at(4, 2), group: at(5, 2), exactlyOnce: true },
+      'group',
+      5,
+    ],
     ['the group when the store is empty', { ...ran, group: at(5, 2) }, 'group', 5],
-    ['positions from before a reset', { start, named: at(4, 1), group: at(5, 1) }, 'start', 1],
-    ['a leftover from outside', { start, named: at(4) }, 'start', 1],
-    ['a move by hand', { ...ran, named: at(4), group: at(5, 2) }, 'store', 4],
+    ['positions from before a reset', { start, external: at(4, 1), group: at(5, 1) }, 'start', 1],
+    ['a leftover from outside', { start, external: at(4) }, 'start', 1],
+    ['a move by hand', { ...ran, external: at(4), group: at(5, 2) }, 'store', 4],
     ['offsets that are gone', ran, 'copy', 2],
-    ['ExactlyOnce after a drain', { start, copy: copy(true), exactlyOnce: true }, 'copy', 2],
-    ['ExactlyOnce after a kill, even with a store', { ...ran, named: at(4, 2), exactlyOnce: true }, 'doubt', 2],
-    ['Redis first when it holds the results', { ...tied, named: at(4, 2), group: at(5, 2) }, 'store', 4],
+    ['ExactlyOnce after a drain', { start, backup: copy(true), exactlyOnce: true }, 'copy', 2],
+    ['ExactlyOnce after a kill, even with a store', { ...ran, external: at(4, 2), exactlyOnce: true }, 'doubt', 2],
+    ['Redis first when it holds the results', { ...tied, external: at(4, 2), group: at(5, 2) }, 'store', 4],
     ['never the mirror of a Redis that has lost them', { ...tied, group: at(5, 2) }, 'doubt', 2],
-    ['the group for a job that takes over', { ...tied, start: undefined, copy: undefined, group: at(5) }, 'group', 5],
+    ['the group for a job that takes over', { ...tied, start: undefined, backup: undefined, group: at(5) }, 'group', 5],
   ])('%s', ([, evidence, from, offset]) => {
     expect(resolvePosition({ checkpoint: 2, exactlyOnce: false, ...evidence })).toEqual({ from, offset })
   })
@@ -74,7 +79,7 @@ describe('where a partition goes on', () => {
 
 describe('what is due', () => {
   const due = (codeVersion: string, spec: object = {}, store = 'kafka') =>
-    changeFor(standing.checkpoint, { codeVersion, store }, sampleJob(spec).spec)
+    upgradeFor(standing.checkpoint, { codeVersion, store }, sampleJob(spec).spec)
   const reset = (id: string) => ({ offsets: { reset: { id, at: 'Latest' } } })
 
   test('nothing, for the same code and a reset id that has been applied', () =>

@@ -1,14 +1,14 @@
-import type { Mark, PositionCopy } from './checkpoint/format.ts'
-import type { StoredPosition } from './store.ts'
+import type { PartitionOffset, OffsetBackup } from './checkpoint-format.ts'
+import type { StoredPosition } from '../contracts/offset-store.ts'
 
 /** All that is on record about one partition. */
-export interface Evidence {
+export interface StoredOffsets {
   /** The number of the checkpoint in force. */
   checkpoint: number
-  start?: Mark
-  copy?: PositionCopy
+  start?: PartitionOffset
+  backup?: OffsetBackup
   /** From Redis, files or ZooKeeper. */
-  named?: StoredPosition
+  external?: StoredPosition
   group?: StoredPosition
   exactlyOnce: boolean
   /** Whether the named store gets the offset in one step with the results. The group is then only a mirror. */
@@ -23,21 +23,21 @@ export type Resolution =
   | { from: 'doubt'; offset: number }
 
 /** Where a partition goes on. */
-export function resolvePosition(evidence: Evidence): Resolution {
-  const { checkpoint, start, copy, named, exactlyOnce, withResults } = evidence
+export function resolvePosition(stored: StoredOffsets): Resolution {
+  const { checkpoint, start, backup, external, exactlyOnce, withResults } = stored
   // A mirror can be a batch behind. Until there is a copy, no batch has been processed.
-  const group = withResults && copy ? undefined : evidence.group
+  const group = withResults && backup ? undefined : stored.group
   const counts = (position?: StoredPosition): position is StoredPosition => {
     if (!position) return false
     if (!start) return true
     // An offset from outside is someone's deliberate move, once an owner has stored its own under this checkpoint.
     // Before that, it is a leftover which the checkpoint has already taken into account.
-    return position.checkpoint === undefined ? copy !== undefined : position.checkpoint >= checkpoint
+    return position.checkpoint === undefined ? backup !== undefined : position.checkpoint >= checkpoint
   }
   // A transaction holds only the group's offsets. The named store is written after it, and can be a batch behind.
-  const namedIsSafe = !exactlyOnce || withResults || (!copy && !counts(group))
-  if (namedIsSafe && counts(named)) return { from: 'store', offset: named.offset }
+  const namedIsSafe = !exactlyOnce || withResults || (!backup && !counts(group))
+  if (namedIsSafe && counts(external)) return { from: 'store', offset: external.offset }
   if (counts(group)) return { from: 'group', offset: group.offset }
-  if (copy) return { from: exactlyOnce && !copy.drained ? 'doubt' : 'copy', offset: copy.offset }
+  if (backup) return { from: exactlyOnce && !backup.drained ? 'doubt' : 'copy', offset: backup.offset }
   return start ? { from: 'start', offset: start.offset } : { from: 'nowhere' }
 }

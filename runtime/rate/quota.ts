@@ -1,4 +1,4 @@
-import type { BatchSpan } from '../executor/pacer.ts'
+import type { BatchSpan } from '../contracts/rate-limiter.ts'
 import type { Allowance } from './plan.ts'
 
 /** The end of the interval is left free, so that the last records of an allowance still get into their batch. */
@@ -7,7 +7,7 @@ const PACED_SHARE = 0.9
 const STEP = 20
 
 /** One partition's allowance in one batch, released in even steps. */
-export class Quota {
+export class PartitionQuota {
   readonly isCapped: boolean
   spent = 0
   readonly #records: number

@@ -4,7 +4,7 @@ import { rate } from '../../api/rate.ts'
 import { BatchClock } from '../executor/batch-clock.ts'
 import { estimate, type Estimate } from './estimator.ts'
 import { plan } from './plan.ts'
-import { Throttle, type Paced } from './throttle.ts'
+import { Throttle, type LimitedPartition } from './throttle.ts'
 
 const SEEDED = { seed: 6, numRuns: 200 }
 const NONE = Infinity
@@ -90,7 +90,7 @@ class Loop {
   /** When records were taken, and how many. */
   readonly takes: [number, number][] = []
   readonly throttle: Throttle
-  partitions: Paced[]
+  partitions: LimitedPartition[]
   readonly #interval: number
   readonly #clock: BatchClock
   readonly #total: number

@@ -1,11 +1,11 @@
 import type { RateSpec } from '../../api/rate.ts'
-import type { BatchReport, BatchSpan, Pacer } from '../executor/pacer.ts'
-import { keyOf, type TopicPartition } from '../kafka/partitions.ts'
+import type { BatchReport, BatchSpan, RateLimiter } from '../contracts/rate-limiter.ts'
+import { keyOf, type TopicPartition } from '../record/partitions.ts'
 import { estimate, isTelling, type Estimate } from './estimator.ts'
 import { plan, whole, type Allowance } from './plan.ts'
-import { Quota } from './quota.ts'
+import { PartitionQuota } from './quota.ts'
 
-export interface Paced extends TopicPartition {
+export interface LimitedPartition extends TopicPartition {
   offset: number
   end: number
   /** Left out while it is halted or finished. */
@@ -13,14 +13,14 @@ export interface Paced extends TopicPartition {
 }
 
 /** Holds one executor to its share of `spec.rate`. */
-export class Throttle implements Pacer {
+export class Throttle implements RateLimiter {
   readonly #spec: RateSpec
   readonly #interval: number
   readonly #clock: () => number
   /** By key, so that a partition which is taken up again after a fault does not start afresh. */
-  #quotas = new Map<string, Quota>()
-  #partitions = new Map<Paced, Quota>()
-  readonly #waiting = new Map<Paced, Quota>()
+  #quotas = new Map<string, PartitionQuota>()
+  #partitions = new Map<LimitedPartition, PartitionQuota>()
+  readonly #waiting = new Map<LimitedPartition, PartitionQuota>()
   #span: BatchSpan = { startsAt: -Infinity, endsAt: -Infinity }
   #reassignedAt = -Infinity
   #share = 0
@@ -53,7 +53,7 @@ export class Throttle implements Pacer {
     return this.#refused.reduce((first, { nextAt }) => Math.min(first, nextAt), Infinity)
   }
 
-  startBatch({ startsAt, endsAt }: BatchSpan, partitions: Paced[], total: number): void {
+  startBatch({ startsAt, endsAt }: BatchSpan, partitions: LimitedPartition[], total: number): void {
     this.#span = { startsAt, endsAt }
     this.#batches++
     this.#carried = this.#leftOver
@@ -68,13 +68,13 @@ export class Throttle implements Pacer {
     this.#estimate = estimate(this.#estimate, sample, { ...pid, minRate: pid.minRate * this.#share }, this.#interval)
   }
 
-  reassign(partitions: Paced[], total: number): void {
+  reassign(partitions: LimitedPartition[], total: number): void {
     this.#reassignedAt = this.#clock()
     if (this.#reassignedAt < this.#span.endsAt) this.#plan(partitions, total, ({ spent }) => spent)
   }
 
   /** Only source partitions have a limit. */
-  allowance(partition: Paced, now: number): number {
+  allowance(partition: LimitedPartition, now: number): number {
     const quota = this.#partitions.get(partition)
     if (!quota) return Infinity
     const records = quota.available(now)
@@ -83,12 +83,12 @@ export class Throttle implements Pacer {
     return records
   }
 
-  spend(partition: Paced, records: number): void {
+  spend(partition: LimitedPartition, records: number): void {
     const quota = this.#partitions.get(partition)
     if (quota) quota.spent += records
   }
 
-  get #refused(): Quota[] {
+  get #refused(): PartitionQuota[] {
     return [...this.#waiting].flatMap(([{ feed }, quota]) => (feed ? quota : []))
   }
 
@@ -98,7 +98,7 @@ export class Throttle implements Pacer {
     return enabled && initialRate !== undefined ? initialRate * this.#share : Infinity
   }
 
-  #plan(partitions: Paced[], total: number, spentOf: (before: Quota) => number): void {
+  #plan(partitions: LimitedPartition[], total: number, spentOf: (before: PartitionQuota) => number): void {
     this.#share = partitions.length / Math.max(total, partitions.length, 1)
     const spent = partitions.map((partition) => {
       const before = this.#quotas.get(keyOf(partition))
@@ -110,7 +110,7 @@ export class Throttle implements Pacer {
     const allowances = partitions.length > 0 ? this.#allowances(lags) : []
     this.#partitions = new Map(
       partitions.map((partition, at) => {
-        const quota = new Quota(allowances[at] as Allowance, this.#span)
+        const quota = new PartitionQuota(allowances[at] as Allowance, this.#span)
         // The part of the batch before a partition came here was its last owner's to use.
         quota.spent = spent[at] ?? Math.floor(quota.dueBy(this.#reassignedAt))
         return [partition, quota]

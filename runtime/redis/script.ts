@@ -1,5 +1,5 @@
-import type { Server } from '../offsets/stores/link.ts'
-import type { Fault } from '../support/fault.ts'
+import type { Server } from '../support/store-connection.ts'
+import type { ReportedError } from '../support/errors.ts'
 import { isRefusal, type RedisServer } from './server.ts'
 
 export interface Script {
@@ -8,7 +8,7 @@ export interface Script {
   keys: (string | Buffer)[]
   values: (string | number | Buffer)[]
   /** Gives the Fault that one of the script's own answers stands for. */
-  judge?(reply: unknown[]): Fault | undefined
+  judge?(reply: unknown[]): ReportedError | undefined
 }
 
 /** As much of a connection as scripts need. */

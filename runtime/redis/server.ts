@@ -2,9 +2,9 @@ import { isIP } from 'node:net'
 import { Redis, type RedisOptions } from 'ioredis'
 import type { ProblemReason } from '../../api/executor.ts'
 import type { RedisServerSpec } from '../../api/offset-stores.ts'
-import { causeOf } from '../offsets/stores/deadline.ts'
-import type { Server } from '../offsets/stores/link.ts'
-import { Fault, messageOf } from '../support/fault.ts'
+import { causeOf } from '../support/deadline.ts'
+import type { Server } from '../support/store-connection.ts'
+import { ReportedError, messageOf } from '../support/errors.ts'
 import { findSecret, readSecret, type Secrets } from '../support/secrets.ts'
 
 /** Turns off all that ioredis does by itself. It would repeat commands, and use database 0 if SELECT failed. */
@@ -64,33 +64,39 @@ export class RedisServer implements Server<Redis> {
     return redis
   }
 
-  explain(error: unknown): Fault {
-    if (error instanceof Fault) return error
+  explain(error: unknown): ReportedError {
+    if (error instanceof ReportedError) return error
     // Redis adds a script's hash and line, and the library the bytes of an answer that it cannot read.
     const cause = causeOf(error).replace(/ script: [0-9a-f]{40}.*|^(Protocol error).*/, '$1')
     if (cause.startsWith('NOAUTH')) {
       const message = `${this.#name} wants a password. Put it in the Secret that secretName names.`
-      return new Fault('AuthenticationFailed', message)
+      return new ReportedError('AuthenticationFailed', message)
     }
     if (/^NOPERM|^ERR The user executing the script/.test(cause)) {
-      return new Fault('NotAuthorized', `${this.#name} denies this user a command or key (${cause}).`)
+      return new ReportedError('NotAuthorized', `${this.#name} denies this user a command or key (${cause}).`)
     }
     const message = `${this.#name} cannot be used (${cause}). Check the server and the URL.`
-    return (!isReply(error) && this.#tlsFault(error)) || new Fault(this.#outage, message)
+    return (!isReply(error) && this.#tlsFault(error)) || new ReportedError(this.#outage, message)
   }
 
-  #tlsFault(error: unknown): Fault | undefined {
+  #tlsFault(error: unknown): ReportedError | undefined {
     const code = causeOf(error)
     if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') {
-      return new Fault('CertificateUntrusted', `The certificate of ${this.#name} is not valid for that host name.`)
+      return new ReportedError(
+        'CertificateUntrusted',
+        `The certificate of ${this.#name} is not valid for that host name.`,
+      )
     }
     if (code.startsWith('ERR_SSL') || messageOf(error).includes('secure TLS connection')) {
       const advice = 'Check that this port uses TLS, and asks for no client certificate.'
-      return new Fault('TlsFailed', `The TLS handshake with ${this.#name} failed (${code}). ${advice}`)
+      return new ReportedError('TlsFailed', `The TLS handshake with ${this.#name} failed (${code}). ${advice}`)
     }
     if (!/CERT|UNABLE_TO_VERIFY|INVALID_CA/.test(code)) return undefined
     const advice = 'Put its CA in ca.crt of the Secret that secretName names.'
-    return new Fault('CertificateUntrusted', `The certificate of ${this.#name} is not trusted (${code}). ${advice}`)
+    return new ReportedError(
+      'CertificateUntrusted',
+      `The certificate of ${this.#name} is not trusted (${code}). ${advice}`,
+    )
   }
 
   #credentials(tls: boolean): { ca?: string; username?: string; password?: string } {
@@ -109,7 +115,7 @@ export class RedisServer implements Server<Redis> {
       if (!isReply(error) || /^(DENIED|ERR max number)/.test(causeOf(error))) throw error
       // The server's own words are left out, because they can quote the command.
       const message = `${this.#name} refuses the user name or password in Secret ${this.#spec.secretName ?? ''}.`
-      throw new Fault('AuthenticationFailed', message)
+      throw new ReportedError('AuthenticationFailed', message)
     }
   }
 }

@@ -1,4 +1,4 @@
-import type { Envelope } from '../kafka/records/batch-builder.ts'
+import type { Envelope } from '../record/batch-builder.ts'
 
 /** The way into one shuffle. */
 export interface Channel {

@@ -1,10 +1,10 @@
-import { inMiB, MAX_RECORD_BYTES } from '../kafka/limits.ts'
+import { inMiB, MAX_RECORD_BYTES } from '../record/limits.ts'
 import type { Destination } from '../kafka/produce/destination.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
-import { tailSize, type EncodedValue, type Envelope } from '../kafka/records/batch-builder.ts'
-import { partitionFor } from '../kafka/records/murmur2.ts'
-import { envelopeOf } from '../pipeline/record-view.ts'
-import { Fault } from '../support/fault.ts'
+import { tailSize, type EncodedValue, type Envelope } from '../record/batch-builder.ts'
+import { partitionFor } from '../record/murmur2.ts'
+import { envelopeOf } from '../record/record-view.ts'
+import { ReportedError } from '../support/errors.ts'
 import type { Channel } from './channel.ts'
 
 /** Appends one record to a chosen partition of one of the job's own topics. */
@@ -19,7 +19,9 @@ export function append(
   try {
     destination.check(tail, record.keyLength, -1, 0)
   } catch (cause) {
-    throw new Fault('LimitExceeded', `The job cannot write to its own topic: ${(cause as Error).message}.`, { cause })
+    throw new ReportedError('LimitExceeded', `The job cannot write to its own topic: ${(cause as Error).message}.`, {
+      cause,
+    })
   }
   producer.use().batchIn(destination, partition, tail).append(record, value, valueLength)
 }

@@ -1,13 +1,13 @@
 import type { Result } from '../dataflow/cell.ts'
 import { EncodingOutlet, type Outlet, type Writer } from '../dataflow/leg.ts'
-import type { Wait } from '../dataflow/runner.ts'
-import type { KeyedStep, Reducer } from '../pipeline/plan.ts'
-import { envelopeOf, type RecordView } from '../pipeline/record-view.ts'
-import type { FlowingRecord } from '../pipeline/record.ts'
-import type { Continuation } from '../pipeline/steps.ts'
-import { pack } from '../state/packing.ts'
+import type { Wait } from '../task/runner.ts'
+import type { KeyedStepSpec, Reducer } from '../topology/plan.ts'
+import { envelopeOf, type RecordView } from '../record/record-view.ts'
+import type { FlowingRecord } from '../record/flowing-record.ts'
+import type { Continuation } from '../steps/local-steps.ts'
+import { pack } from '../formats/packing.ts'
 import type { Channel } from './channel.ts'
-import { nameOfKey, ReduceTable } from './reduce-table.ts'
+import { nameOfKey, ReduceTable } from '../steps/reduce-table.ts'
 
 /** Past either, what has been combined is sent on without waiting for the commit. */
 const MAX_KEYS = 50_000
@@ -94,7 +94,7 @@ function nameOfRecordKey({ keySource, keyStart, keyLength }: FlowingRecord): str
   return nameOfKey(keySource, keyStart, keyLength)
 }
 
-export function outletInto(step: KeyedStep, channel: Channel): Outlet {
+export function outletInto(step: KeyedStepSpec, channel: Channel): Outlet {
   if (step.kind === 'reduceByKey') return new Combiner(step.fn, channel)
   const writer: Writer = {
     get full() {

@@ -1,8 +1,8 @@
 import type { Cluster } from '../kafka/cluster.ts'
-import { MAX_BATCH_BYTES } from '../kafka/limits.ts'
+import { MAX_BATCH_BYTES } from '../record/limits.ts'
 import { ensureOwnTopic } from '../kafka/topic-admin.ts'
-import type { CheckpointLog } from '../offsets/checkpoint/checkpoint-log.ts'
-import { Fault } from '../support/fault.ts'
+import type { CheckpointLog } from '../offsets/checkpoint-log.ts'
+import { ReportedError } from '../support/errors.ts'
 
 /** Enough to share evenly among 1, 2, 3, 4 or 6 executors. */
 const LEAST_PARTITIONS = 12
@@ -54,7 +54,7 @@ export class ShuffleTopics {
       const present = existing([name])[0]?.leaders.length
       // The count is for good, so it waits for a source that is on its way.
       if (!present && !stored[index] && sources.length === 0) {
-        throw new Fault(
+        throw new ReportedError(
           'TopicMissing',
           `No source topic exists: ${sourceTopics.join(', ') || 'none matches'}. Create it.`,
         )

@@ -1,8 +1,8 @@
 import type { Writable } from 'node:stream'
-import type { Outputs } from '../pipeline/outputs.ts'
-import { Fault, messageOf } from '../support/fault.ts'
+import type { Outputs } from '../record/outputs.ts'
+import { ReportedError, messageOf } from '../support/errors.ts'
 import { abortable } from '../support/waiting.ts'
-import type { Sink } from './sink.ts'
+import type { Sink } from '../contracts/sink.ts'
 
 const MAX_BUFFERED_BYTES = 1024 * 1024
 const NEWLINE = Buffer.from('\n')
@@ -14,7 +14,7 @@ export class ConsoleSink implements Sink {
   #lines: Buffer[] = []
   #buffered = 0
   #written: Promise<unknown> = Promise.resolve()
-  #failure: Fault | undefined
+  #failure: ReportedError | undefined
 
   constructor(stream: Writable, changed: () => void) {
     this.#stream = stream
@@ -53,7 +53,8 @@ export class ConsoleSink implements Sink {
     const { promise, resolve } = Promise.withResolvers()
     this.#written = promise
     this.#stream.write(chunk, (error) => {
-      if (error) this.#failure ??= new Fault('SinkUnavailable', `Cannot write to standard output: ${messageOf(error)}.`)
+      if (error)
+        this.#failure ??= new ReportedError('SinkUnavailable', `Cannot write to standard output: ${messageOf(error)}.`)
       this.#buffered -= chunk.length
       resolve(undefined)
       this.#changed()

@@ -1,11 +1,11 @@
-import { MAX_BATCH_BYTES } from '../kafka/limits.ts'
-import type { TopicPartition } from '../kafka/partitions.ts'
+import { MAX_BATCH_BYTES } from '../record/limits.ts'
+import type { TopicPartition } from '../record/partitions.ts'
 import type { Destination } from '../kafka/produce/destination.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
-import { tailSize, type Envelope } from '../kafka/records/batch-builder.ts'
-import { appendHeaders } from '../kafka/records/headers.ts'
+import { tailSize, type Envelope } from '../record/batch-builder.ts'
+import { appendHeaders } from '../record/headers.ts'
 import { DEFAULT_COUNT, ensureTopic } from '../kafka/topic-admin.ts'
-import type { RecordView } from '../pipeline/record-view.ts'
+import type { RecordView } from '../record/record-view.ts'
 import type { Problems } from '../support/problems.ts'
 
 /** A record may have failed for its size, so the topic takes anything that Weir can read, and the added headers. */

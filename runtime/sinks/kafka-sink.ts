@@ -1,13 +1,13 @@
 import { topicName } from '../../api/names.ts'
-import { inMiB, MAX_RECORD_BYTES } from '../kafka/limits.ts'
+import { inMiB, MAX_RECORD_BYTES } from '../record/limits.ts'
 import type { Destination } from '../kafka/produce/destination.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
-import type { RecordReader } from '../kafka/records/record-reader.ts'
+import type { RecordReader } from '../record/record-reader.ts'
 import { hasCode, missingTopic } from '../kafka/wire/errors.ts'
-import type { Output, Outputs } from '../pipeline/outputs.ts'
-import { Fault } from '../support/fault.ts'
+import type { Output, Outputs } from '../record/outputs.ts'
+import { ReportedError } from '../support/errors.ts'
 import type { Problems } from '../support/problems.ts'
-import type { Sink } from './sink.ts'
+import type { Sink } from '../contracts/sink.ts'
 
 /** How long a topic that `to` chose is taken to be missing before the brokers are asked again. */
 const MISSING_FOR = 1000
@@ -44,7 +44,7 @@ export class KafkaSink implements Sink {
     this.#main = await this.#problems.retry(signal, async () => {
       const found = await this.#lookUp(this.#options.topic)
       if (found instanceof OutputTopicMissing) throw missingTopic(this.#options.topic)
-      if (found instanceof Error) throw new Fault('SinkUnavailable', `The sink is unusable: ${found.message}.`)
+      if (found instanceof Error) throw new ReportedError('SinkUnavailable', `The sink is unusable: ${found.message}.`)
       return found
     })
   }

@@ -1,13 +1,13 @@
-import { accessTo, producerOptions } from '../executor/settings.ts'
+import { accessTo, producerOptions } from '../app/settings.ts'
 import type { Surroundings } from '../executor/surroundings.ts'
 import { Cluster } from '../kafka/cluster.ts'
 import { SharedProducer } from '../kafka/produce/shared-producer.ts'
 import type { GroupPosition } from '../offsets/kafka-store.ts'
-import type { OffsetStore } from '../offsets/store.ts'
-import type { TopicPartition } from '../kafka/partitions.ts'
+import type { OffsetStore } from '../contracts/offset-store.ts'
+import type { TopicPartition } from '../record/partitions.ts'
 import { ConsoleSink } from './console-sink.ts'
 import { KafkaSink } from './kafka-sink.ts'
-import type { Sink } from './sink.ts'
+import type { Sink } from '../contracts/sink.ts'
 
 export interface SinkSurroundings extends Surroundings {
   /** The partitions of the whole job whose records reach the sink: the source's, or those of the last shuffle. */

@@ -1,17 +1,17 @@
 import type { Job } from '../../api/job.ts'
-import type { OwnedPartition } from '../executor/owned-partition.ts'
+import type { OwnedPartition } from '../task/task.ts'
 import type { Cluster } from '../kafka/cluster.ts'
-import { Feed } from '../kafka/fetch/feed.ts'
+import { FetchBuffer } from '../kafka/fetch/fetch-buffer.ts'
 import type { Fetcher } from '../kafka/fetch/fetcher.ts'
 import { LATEST, listOffsets } from '../kafka/list-offsets.ts'
-import { keyOf, type Position, type TopicPartition } from '../kafka/partitions.ts'
-import type { Start } from '../offsets/ledger.ts'
-import type { Feeds, RunBounds, Source, SourceFeed } from './source.ts'
+import { keyOf, type Position, type TopicPartition } from '../record/partitions.ts'
+import type { Start } from '../offsets/offset-manager.ts'
+import type { Feeds, RunBounds, Source, SourceFeed } from '../contracts/source.ts'
 
 export const feedsOf = (fetcher: Fetcher): Feeds => ({
   open: (start, from) => fetcher.open(start, start.topicId, from),
   discard: (feed) => {
-    if (feed instanceof Feed) fetcher.discard(feed)
+    if (feed instanceof FetchBuffer) fetcher.discard(feed)
   },
 })
 

@@ -1,6 +1,6 @@
 import type { Surroundings } from '../executor/surroundings.ts'
 import { KafkaSource, sourceTopics } from './kafka-source.ts'
-import type { Feeds, Source } from './source.ts'
+import type { Feeds, Source } from '../contracts/source.ts'
 
 /** `fetched` gives feeds of Kafka partitions. */
 export async function openSource(around: Surroundings, fetched: Feeds): Promise<Source> {

@@ -19,11 +19,11 @@ export function stateLimit(): number {
 }
 
 /** The state of all of an executor's partitions, against its limit. */
-export class Budget {
+export class StateBudget {
   readonly limit: number
   readonly used: { stateKeys: number; stateBytes: number }
 
-  constructor(limit: number, used: Budget['used']) {
+  constructor(limit: number, used: StateBudget['used']) {
     this.limit = limit
     this.used = used
   }

@@ -1,16 +1,16 @@
 import type { Cell } from '../dataflow/cell.ts'
 import type { Commit } from '../executor/participant.ts'
 import type { Cluster } from '../kafka/cluster.ts'
-import { nameOf } from '../kafka/partitions.ts'
+import { nameOf } from '../record/partitions.ts'
 import type { Destination } from '../kafka/produce/destination.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
-import type { StoredShuffle } from '../offsets/checkpoint/format.ts'
-import type { Start } from '../offsets/ledger.ts'
-import { envelopeOf } from '../pipeline/record-view.ts'
+import type { StoredShuffle } from '../offsets/checkpoint-format.ts'
+import type { Start } from '../offsets/offset-manager.ts'
+import { envelopeOf } from '../record/record-view.ts'
 import { append } from '../shuffle/kafka-channel.ts'
-import { Fault } from '../support/fault.ts'
+import { ReportedError } from '../support/errors.ts'
 import type { Log } from '../support/log.ts'
-import type { Budget } from './budget.ts'
+import type { StateBudget } from './budget.ts'
 import { blankMemory, changesOf, readAll, replay, type Memory } from './changelog.ts'
 import { checkStateTopic } from './state-topics.ts'
 
@@ -20,12 +20,12 @@ class OverBudget extends Error {}
 export class StateKeeper {
   readonly #cluster: Cluster
   readonly #producer: SharedProducer
-  readonly #budget: Budget
+  readonly #budget: StateBudget
   readonly #log: Log
   readonly #destinations = new Map<string, Destination>()
   readonly #restored = new WeakMap<Start, Memory>()
 
-  constructor(cluster: Cluster, producer: SharedProducer, budget: Budget, log: Log) {
+  constructor(cluster: Cluster, producer: SharedProducer, budget: StateBudget, log: Log) {
     this.#log = log
     this.#cluster = cluster
     this.#producer = producer
@@ -80,7 +80,7 @@ export class StateKeeper {
     } catch (error) {
       if (!(error instanceof OverBudget)) throw error
       const { reason, message } = this.#budget.exceededBy(nameOf(start))
-      start.blocked = new Fault(reason, message)
+      start.blocked = new ReportedError(reason, message)
       return 0
     }
     this.#restored.set(start, memory)

@@ -1,6 +1,6 @@
-import { inMiB, MAX_RECORD_BYTES } from '../kafka/limits.ts'
-import { Standstill } from '../support/fault.ts'
-import type { Budget } from './budget.ts'
+import { inMiB, MAX_RECORD_BYTES } from '../record/limits.ts'
+import { HaltPartitionError } from '../support/errors.ts'
+import type { StateBudget } from './budget.ts'
 
 /** An entry of a Map, and the headers of two strings. */
 const ENTRY_OVERHEAD = 88
@@ -26,7 +26,7 @@ export class StateTable {
   bytes = 0
   readonly #entries = new Map<string, string>()
   #changed = new Set<string>()
-  #owner: { budget: Budget; name: string } | undefined
+  #owner: { budget: StateBudget; name: string } | undefined
 
   get size(): number {
     return this.#entries.size
@@ -60,7 +60,7 @@ export class StateTable {
     if (!this.#owner) return
     const { budget, name } = this.#owner
     const growth = changes.reduce((sum, [key, value]) => sum + weightOf(key, value) - weightOf(key, this.get(key)), 0)
-    if (!budget.allows(growth)) throw new Standstill(budget.exceededBy(name))
+    if (!budget.allows(growth)) throw new HaltPartitionError(budget.exceededBy(name))
   }
 
   /** The keys that were set since the last call. */
@@ -71,7 +71,7 @@ export class StateTable {
   }
 
   /** From here until `release`, it counts in the budget. */
-  charge(budget: Budget, name: string): void {
+  charge(budget: StateBudget, name: string): void {
     this.#owner = { budget, name }
     this.#account(this.size, this.bytes)
   }

@@ -1,13 +1,13 @@
 import type { Cluster } from '../kafka/cluster.ts'
-import { MAX_BATCH_BYTES } from '../kafka/limits.ts'
+import { MAX_BATCH_BYTES } from '../record/limits.ts'
 import { LATEST, listOffsets, READ_UNCOMMITTED } from '../kafka/list-offsets.ts'
-import { partitionsOf } from '../kafka/partitions.ts'
-import { SmallLog, type RawRecord } from '../kafka/small-log.ts'
+import { partitionsOf } from '../record/partitions.ts'
+import { PartitionLog, type RawRecord } from '../kafka/partition-log.ts'
 import { anyBrokerKnows, ensureOwnTopic } from '../kafka/topic-admin.ts'
 import { BrokerError } from '../kafka/wire/errors.ts'
-import type { StoredShuffle } from '../offsets/checkpoint/format.ts'
-import type { RecordView } from '../pipeline/record-view.ts'
-import { Fault } from '../support/fault.ts'
+import type { StoredShuffle } from '../offsets/checkpoint-format.ts'
+import type { RecordView } from '../record/record-view.ts'
+import { ReportedError } from '../support/errors.ts'
 import { readAll } from './changelog.ts'
 
 export type StateTopic = NonNullable<StoredShuffle['state']>
@@ -23,7 +23,10 @@ const REQUIRED = { 'cleanup.policy': 'compact' }
 export const stateTopicPrefix = (group: string): string => `${group}.weir-state-`
 
 /** Why the state that a checkpoint names cannot be read, if it is gone. */
-export async function checkStateTopic(cluster: Cluster, { topic, topicId }: StateTopic): Promise<Fault | undefined> {
+export async function checkStateTopic(
+  cluster: Cluster,
+  { topic, topicId }: StateTopic,
+): Promise<ReportedError | undefined> {
   const found = (await cluster.describe([topic])).get(topic) ?? 'UNKNOWN_TOPIC_OR_PARTITION'
   if (typeof found === 'object' && found.id === topicId) return undefined
   if (typeof found === 'string' && found !== 'UNKNOWN_TOPIC_OR_PARTITION') {
@@ -31,9 +34,9 @@ export async function checkStateTopic(cluster: Cluster, { topic, topicId }: Stat
   }
   // One broker may only be behind the others.
   if (await anyBrokerKnows(cluster, topic, topicId)) {
-    throw new Fault('BrokerError', `Not every broker knows topic ${topic} yet.`, { transient: true })
+    throw new ReportedError('BrokerError', `Not every broker knows topic ${topic} yet.`, { transient: true })
   }
-  return new Fault(
+  return new ReportedError(
     'DataLost',
     `Topic ${topic} held the job's state, and has been deleted. To go on without that state, set a new code.version, with code.onChange.state: Reset.`,
   )
@@ -69,7 +72,7 @@ export async function copyState(cluster: Cluster, from: StateTopic, name: string
   if (gone) throw gone
   const copy = await ensureState(cluster, withSuffix(cluster, name), count)
   for (const place of partitionsOf(from.topic, count)) {
-    const target = new SmallLog(cluster, { topic: copy.topic, partition: place.partition })
+    const target = new PartitionLog(cluster, { topic: copy.topic, partition: place.partition })
     const records: RawRecord[] = []
     const keep = ({ bytes, keyStart, keyLength, valueStart, valueLength }: RecordView): void => {
       const value = valueLength < 0 ? null : Buffer.from(bytes.subarray(valueStart, valueStart + valueLength))

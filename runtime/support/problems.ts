@@ -1,6 +1,6 @@
 import type { Problem } from '../../api/executor.ts'
 import { abortable, backoff, sleep } from './waiting.ts'
-import { Fault } from './fault.ts'
+import { ReportedError } from './errors.ts'
 
 const TRANSIENT_FOR = 3000
 
@@ -25,7 +25,7 @@ export class Problems {
     this.#changed = changed
   }
 
-  report(key: unknown, fault: Fault): void {
+  report(key: unknown, fault: ReportedError): void {
     const entry = this.#entries.get(key) ?? { since: performance.now() }
     this.#entries.set(key, entry)
     if (fault.transient && performance.now() - entry.since < TRANSIENT_FOR) return
@@ -60,7 +60,7 @@ export class Problems {
         try {
           return await abortable(attempt(), signal)
         } catch (error) {
-          if (!(error instanceof Fault)) throw error
+          if (!(error instanceof ReportedError)) throw error
           this.report(key, error)
         }
         await sleep(backoff(failures), signal)

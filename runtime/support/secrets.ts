@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { Fault, messageOf } from './fault.ts'
+import { ReportedError, messageOf } from './errors.ts'
 
 /** Where Secrets are: mounted in a pod, or in the file given to `weir run`. Plain data, so that it can cross threads. */
 export type Secrets = { directory: string } | { documents: Map<string, Map<string, string>> }
@@ -12,12 +12,12 @@ export function findSecret(secrets: Secrets, name: string, key: string): string 
     return readFileSync(join(secrets.directory, name, key), 'utf8')
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined
-    throw new Fault('SecretInvalid', `Cannot read key ${key} of Secret ${name}: ${messageOf(error)}`)
+    throw new ReportedError('SecretInvalid', `Cannot read key ${key} of Secret ${name}: ${messageOf(error)}`)
   }
 }
 
 export function readSecret(secrets: Secrets, name: string, key: string): string {
   const value = findSecret(secrets, name, key)
-  if (!value) throw new Fault('SecretInvalid', `Secret ${name} is missing, or has no key ${key}.`)
+  if (!value) throw new ReportedError('SecretInvalid', `Secret ${name} is missing, or has no key ${key}.`)
   return value
 }

@@ -44,24 +44,25 @@ export function answerTimeout(milliseconds: number, extension: number, expired: 
 }
 
 /** Wakes the one loop that waits on it. A ring while nobody waits ends the next wait at once. */
-export class Bell {
-  #rung = false
-  #wake: (() => void) | undefined
+export class Wakeup {
+  #woken = false
+  #resolve: (() => void) | undefined
 
-  readonly ring = (): void => {
-    this.#rung = true
-    this.#wake?.()
+  readonly wake = (): void => {
+    this.#woken = true
+    this.#resolve?.()
   }
 
   async wait(milliseconds: number = Infinity): Promise<void> {
-    if (!this.#rung) {
+    if (!this.#woken) {
       const { promise, resolve } = Promise.withResolvers<undefined>()
-      this.#wake = () => resolve(undefined)
-      const timer = milliseconds === Infinity ? undefined : setTimeout(this.#wake, Math.max(Math.ceil(milliseconds), 0))
+      this.#resolve = () => resolve(undefined)
+      const timer =
+        milliseconds === Infinity ? undefined : setTimeout(this.#resolve, Math.max(Math.ceil(milliseconds), 0))
       await promise
       clearTimeout(timer)
-      this.#wake = undefined
+      this.#resolve = undefined
     }
-    this.#rung = false
+    this.#woken = false
   }
 }

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { defineJob, type BuildStream } from '../pipeline/index.ts'
+import { defineJob, type BuildStream } from '../topology/index.ts'
 import { testJob } from './index.ts'
 
 const run = (build: BuildStream, input, options?) => testJob(defineJob(build), input, options)

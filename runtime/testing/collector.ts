@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer'
 import type { Outlet } from '../dataflow/leg.ts'
-import type { Encode } from '../pipeline/codecs.ts'
-import type { FlowingRecord } from '../pipeline/record.ts'
-import type { Continuation } from '../pipeline/steps.ts'
-import { asBytes, decodeJson, encodeJsonValue } from '../pipeline/values.ts'
+import type { Encode } from '../formats/codecs.ts'
+import type { FlowingRecord } from '../record/flowing-record.ts'
+import type { Continuation } from '../steps/local-steps.ts'
+import { asBytes, decodeJson, encodeJsonValue } from '../formats/values.ts'
 import type { OutputRecord } from './types.ts'
 
 /** Stands where the sink would. Values are encoded as for a sink, and read back. */

@@ -1,17 +1,17 @@
 // What `import … from 'weir/testing'` gives.
-import { Counters } from '../executor/counters.ts'
-import { ErrorPolicy } from '../executor/error-policy.ts'
+import { Counters } from '../support/counters.ts'
+import { ErrorPolicy } from '../task/error-policy.ts'
 import { tableOf } from '../lookups/table.ts'
-import { planOf } from '../pipeline/chain.ts'
-import { encoderFor } from '../pipeline/codecs.ts'
-import { contextOf } from '../pipeline/context.ts'
-import { looseRecord } from '../pipeline/record-view.ts'
-import { FlowingRecord } from '../pipeline/record.ts'
-import { printerTo } from '../pipeline/steps.ts'
-import type { JobDefinition } from '../pipeline/types.ts'
-import { encodeValue } from '../pipeline/values.ts'
-import { Progress } from '../sentinel/progress.ts'
-import { messageOf } from '../support/fault.ts'
+import { planOf } from '../topology/chain.ts'
+import { encoderFor } from '../formats/codecs.ts'
+import { contextOf } from '../topology/context.ts'
+import { looseRecord } from '../record/record-view.ts'
+import { FlowingRecord } from '../record/flowing-record.ts'
+import { printerTo } from '../steps/local-steps.ts'
+import type { JobDefinition } from '../contracts/job-api.ts'
+import { encodeValue } from '../formats/values.ts'
+import { RunningRecord } from '../task/running-record.ts'
+import { messageOf } from '../support/errors.ts'
 import { Collector } from './collector.ts'
 import { fieldsOf, Rig } from './rig.ts'
 import type { OutputRecord, TestInput, TestOptions, TestRecord, TestResult } from './types.ts'
@@ -51,7 +51,7 @@ export async function testJob<T>(
     counters,
     policy: new ErrorPolicy(options.errors?.policy ?? 'Halt', undefined, counters, { warn: ignore, error: ignore }),
     retries: options.errors?.retries ?? 0,
-    progress: new Progress(),
+    progress: new RunningRecord(),
     printer,
     describe: messageOf,
     rejected(thrown) {

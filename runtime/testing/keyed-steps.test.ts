@@ -1,6 +1,6 @@
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { defineJob, type BuildStream, type State } from '../pipeline/index.ts'
+import { defineJob, type BuildStream, type State } from '../topology/index.ts'
 import { testJob } from './index.ts'
 
 const run = (build: BuildStream, input, options?) => testJob(defineJob(build), input, options)

@@ -1,8 +1,8 @@
 import type { Halt, Problem } from '../../api/executor.ts'
 import type { Strand } from '../dataflow/strand.ts'
-import { nameOf } from '../kafka/partitions.ts'
-import { looseRecord, type LooseFields, type RecordCursor, type RecordView } from '../pipeline/record-view.ts'
-import type { OffsetRange } from '../pipeline/types.ts'
+import { nameOf } from '../record/partitions.ts'
+import { looseRecord, type LooseFields, type RecordCursor, type RecordView } from '../record/record-view.ts'
+import type { OffsetRange } from '../contracts/job-api.ts'
 
 /** A partition in memory. */
 export class ListStrand implements Strand {

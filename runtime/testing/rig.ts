@@ -1,15 +1,15 @@
 import type { Cell } from '../dataflow/cell.ts'
-import type { Wait } from '../dataflow/runner.ts'
-import type { Stage } from '../dataflow/stage.ts'
+import type { Wait } from '../task/runner.ts'
+import type { Stage } from '../task/stage-runner.ts'
 import { stagesOf, type StageParts } from '../dataflow/stages.ts'
-import { keyOf } from '../kafka/partitions.ts'
-import type { Envelope } from '../kafka/records/batch-builder.ts'
-import { shufflesOf, type Plan, type Shuffle } from '../pipeline/plan.ts'
-import type { LooseFields } from '../pipeline/record-view.ts'
+import { keyOf } from '../record/partitions.ts'
+import type { Envelope } from '../record/batch-builder.ts'
+import { shufflesOf, type Plan, type Shuffle } from '../topology/plan.ts'
+import type { LooseFields } from '../record/record-view.ts'
 import type { Channel } from '../shuffle/channel.ts'
-import { EventClock } from '../state/event-clock.ts'
+import { WatermarkTracker } from '../time/watermark-tracker.ts'
 import { StateTable } from '../state/state-table.ts'
-import { timeAfter } from '../state/windows.ts'
+import { timeAfter } from '../steps/window.ts'
 import { ListStrand } from './list-strand.ts'
 
 const NEVER = new AbortController().signal
@@ -38,7 +38,7 @@ export class Rig {
   constructor(plan: Plan, parts: Omit<StageParts, 'channels' | 'upstreamOf' | 'sourcePassed'>) {
     this.#shuffles = shufflesOf(plan).map((shuffle, index) => {
       const strand = new ListStrand(`shuffle-${index + 1}`, 0)
-      const cell = { owner: strand, table: new StateTable(), clock: new EventClock() }
+      const cell = { owner: strand, table: new StateTable(), clock: new WatermarkTracker() }
       return { ...shuffle, strand, channel: channelInto(strand), cell }
     })
     const channels = this.#shuffles.map(({ channel }) => channel)

@@ -1,4 +1,4 @@
-import type { HeadersInput, JobLog, KeyInput, RecordHeader } from '../pipeline/types.ts'
+import type { HeadersInput, JobLog, KeyInput, RecordHeader } from '../contracts/job-api.ts'
 
 export interface TestRecord {
   /** Bytes go as they are, a string as UTF-8, null as a tombstone and anything else as JSON. */

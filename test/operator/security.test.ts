@@ -1,6 +1,6 @@
 import kafkajs from 'kafkajs'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { formatNote } from '../../api/commit-note.ts'
+import { formatMetadata } from '../../api/commit-metadata.ts'
 import { createAuthority } from '../support/certificates.ts'
 import { apply, eventually } from '../support/kubernetes/api.ts'
 import { secret, type TestJob } from '../support/kubernetes/jobs.ts'
@@ -34,7 +34,7 @@ async function commitAsExecutor({ group, input }: TestJob, offset: number) {
   await consumer.subscribe({ topic: input })
   await consumer.run({ autoCommit: false, eachBatch: () => Promise.resolve() })
   await joined
-  const metadata = formatNote({ time: Date.now() })
+  const metadata = formatMetadata({ time: Date.now() })
   await consumer.commitOffsets([{ topic: input, partition: 0, offset: String(offset), metadata }])
   await consumer.disconnect()
 }

@@ -1,6 +1,6 @@
 // Each test breaks one promise of the services on purpose. If no seed failed then, the simulation would prove nothing.
 import { afterEach, expect, test, vi } from 'vitest'
-import { EventClock } from '../../runtime/state/event-clock.ts'
+import { WatermarkTracker } from '../../runtime/time/watermark-tracker.ts'
 import { describeJob, drawJob } from './jobs/draw.ts'
 import { Group } from './services/kafka/group.ts'
 import { Log } from './services/kafka/log.ts'
@@ -44,9 +44,9 @@ test('a group that never hands out its partitions shows as a job that does not f
 })
 
 test('a commit that stores an earlier event time shows', async () => {
-  const { save } = EventClock.prototype
+  const { save } = WatermarkTracker.prototype
   let count = 0
-  vi.spyOn(EventClock.prototype, 'save').mockImplementation(function (this: EventClock) {
+  vi.spyOn(WatermarkTracker.prototype, 'save').mockImplementation(function (this: WatermarkTracker) {
     return JSON.stringify({ ...JSON.parse(save.call(this)), ...(++count % 7 === 0 && { time: -1 }) })
   })
   expect(await firstFailure(/^topics[^→]*→ window → kafka;/)).toMatch(/event time went back/)

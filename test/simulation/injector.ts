@@ -1,4 +1,4 @@
-import { Bell } from '../../runtime/support/waiting.ts'
+import { Wakeup } from '../../runtime/support/waiting.ts'
 import { FAULTS, type FaultKind, type Target } from './faults.ts'
 import type { Mishap, Moment } from './services/network.ts'
 import type { Process } from './time/clock.ts'
@@ -46,12 +46,12 @@ export class Injector {
   /** May end early when an executor logs an error, and then gives its process. */
   async #pause(milliseconds: number): Promise<Process | undefined> {
     const { world } = this.#target
-    const bell = new Bell()
+    const bell = new Wakeup()
     let troubled: Process | undefined
     world.onError = (process) => {
       if (world.random.chance(0.3)) return
       troubled = process
-      bell.ring()
+      bell.wake()
     }
     await bell.wait(milliseconds)
     world.onError = undefined

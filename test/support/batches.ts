@@ -1,7 +1,7 @@
-import { BufferPool } from '../../runtime/kafka/buffer-pool.ts'
-import { BatchBuilder, type Stamp } from '../../runtime/kafka/records/batch-builder.ts'
-import { decodeHeaders, encodeHeaders, type Header } from '../../runtime/kafka/records/headers.ts'
-import { RecordReader } from '../../runtime/kafka/records/record-reader.ts'
+import { BufferPool } from '../../runtime/record/buffer-pool.ts'
+import { BatchBuilder, type Stamp } from '../../runtime/record/batch-builder.ts'
+import { decodeHeaders, encodeHeaders, type Header } from '../../runtime/record/headers.ts'
+import { RecordReader } from '../../runtime/record/record-reader.ts'
 
 export interface PlainRecord {
   key: Buffer | null

@@ -1,17 +1,17 @@
 import * as formats from '@platformatic/kafka'
 import type { Cluster } from '../../runtime/kafka/cluster.ts'
-import { Coordinator, type Subject } from '../../runtime/kafka/coordinator.ts'
+import { Coordinator, type CoordinatorKey } from '../../runtime/kafka/coordinator.ts'
 import { fetchRequest } from '../../runtime/kafka/fetch/fetch-request.ts'
 import { listOffsets } from '../../runtime/kafka/list-offsets.ts'
-import { keyOf, type TopicPartition } from '../../runtime/kafka/partitions.ts'
+import { keyOf, type TopicPartition } from '../../runtime/record/partitions.ts'
 import { produceRequest } from '../../runtime/kafka/produce/produce-request.ts'
-import type { Identity } from '../../runtime/kafka/produce/session.ts'
-import type { Stamp } from '../../runtime/kafka/records/batch-builder.ts'
-import { RecordReader } from '../../runtime/kafka/records/record-reader.ts'
-import { splitBatches } from '../../runtime/kafka/records/split-batches.ts'
-import { textOf } from '../../runtime/kafka/small-log.ts'
+import type { ProducerIdentity } from '../../runtime/kafka/produce/session.ts'
+import type { Stamp } from '../../runtime/record/batch-builder.ts'
+import { RecordReader } from '../../runtime/record/record-reader.ts'
+import { splitBatches } from '../../runtime/record/split-batches.ts'
+import { textOf } from '../../runtime/kafka/partition-log.ts'
 import { BrokerError, errorName } from '../../runtime/kafka/wire/errors.ts'
-import type { Lane } from '../../runtime/kafka/wire/lane.ts'
+import type { ConnectionPool } from '../../runtime/kafka/wire/connection-pool.ts'
 import { request, type Request } from '../../runtime/kafka/wire/request.ts'
 import { GroupOffsets } from '../../runtime/offsets/group-offsets.ts'
 import { sleep } from '../../runtime/support/waiting.ts'
@@ -60,7 +60,7 @@ export class ContractClient {
   readonly name: string
   readonly place: TopicPartition
   topicId = ''
-  readonly #lanes: Lane[] = []
+  readonly #lanes: ConnectionPool[] = []
 
   private constructor(cluster: Cluster, name: string) {
     this.cluster = cluster
@@ -117,7 +117,7 @@ export class ContractClient {
   }
 
   /** With null, for a producer that is only idempotent. */
-  init(id: string | null, timeout = NEVER): Promise<Identity> {
+  init(id: string | null, timeout = NEVER): Promise<ProducerIdentity> {
     const asking = request(formats.initProducerIdV4, id, timeout, -1n, -1)
     return eventually(async () => {
       const { errorCode, producerId, producerEpoch } = await this.#toTransactions(asking)
@@ -134,7 +134,7 @@ export class ContractClient {
     return stamp
   }
 
-  addPartition({ producerId, epoch }: Identity): Promise<string> {
+  addPartition({ producerId, epoch }: ProducerIdentity): Promise<string> {
     const topics = [{ name: this.name, partitions: [0] }]
     const transaction = { transactionalId: this.name, producerId, producerEpoch: epoch, verifyOnly: false, topics }
     return codeOf(async () => {
@@ -143,7 +143,7 @@ export class ContractClient {
     })
   }
 
-  end({ producerId, epoch }: Identity, commit: boolean): Promise<string> {
+  end({ producerId, epoch }: ProducerIdentity, commit: boolean): Promise<string> {
     const ending = request(formats.endTxnV3, this.name, producerId, epoch, commit)
     return codeOf(async () => (await this.#toTransactions(ending)).errorCode)
   }
@@ -191,7 +191,7 @@ export class ContractClient {
   }
 
   /** With a writer, in its transaction. */
-  async commit({ id, generation }: Member, offset: number, writer?: Identity): Promise<string> {
+  async commit({ id, generation }: Member, offset: number, writer?: ProducerIdentity): Promise<string> {
     const group = new GroupOffsets(this.cluster, this.name)
     const entries = [{ ...this.place, offset, epoch: 7, metadata: `note ${offset}` }]
     const member = { id: generation, memberId: id, isLeader: false }
@@ -209,7 +209,7 @@ export class ContractClient {
   }
 
   /** Each request has a connection of its own, so that one which waits holds up no other. */
-  #lane(): Lane {
+  #lane(): ConnectionPool {
     this.#lanes.push(this.cluster.lane({ clientId: 'contract' }))
     return this.#lanes.at(-1)!
   }
@@ -218,7 +218,7 @@ export class ContractClient {
     return this.#lane().send(this.cluster.leaderOf(this.place)!, outgoing)
   }
 
-  #toCoordinator<Response>(subject: Subject, outgoing: Request<Response>): Promise<Response> {
+  #toCoordinator<Response>(subject: CoordinatorKey, outgoing: Request<Response>): Promise<Response> {
     return new Coordinator(this.cluster, subject, this.#lane()).ask(outgoing, (response) => response)
   }
 

@@ -8,8 +8,8 @@ import { kubeconfigOnly } from './kubeconfig-plugin.ts'
 const RUNTIME = {
   weir: 'cli/launcher.ts',
   executor: 'runtime/main.ts',
-  sentinel: 'runtime/sentinel/main.ts',
-  index: 'runtime/pipeline/index.ts',
+  heartbeat: 'runtime/app/heartbeat/main.ts',
+  index: 'runtime/topology/index.ts',
 }
 
 /** Bundled apart, because a shared chunk would make executors load what only the operator uses. */

@@ -72,7 +72,7 @@ test('every TypeScript sample type-checks', { timeout: 120_000 }, async () => {
   }
   for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text)
   const paths = {
-    weir: [join(ROOT, 'runtime/pipeline/index.ts')],
+    weir: [join(ROOT, 'runtime/topology/index.ts')],
     'weir/testing': [join(ROOT, 'runtime/testing/index.ts')],
   }
   const config = { extends: join(ROOT, 'tsconfig.json'), compilerOptions: { paths }, files: Object.keys(files) }

@@ -1,5 +1,5 @@
 import { crc32c } from '@node-rs/crc32'
-import { inMiB } from '../../kafka/limits.ts'
+import { inMiB } from '../../record/limits.ts'
 import { BadText, Charset, CR, LF } from './charset.ts'
 
 /** As the file has it, without its line end. */
@@ -9,19 +9,19 @@ const BLOCK_BYTES = 128 * 1024
 const KEPT_BYTES = 1024 * 1024
 
 /** A place between two lines of a file's content, told by all that lies before it. */
-export interface Mark {
+export interface TextPosition {
   bytes: number
   lines: number
   /** CRC-32C. */
   checksum: number
 }
 
-export const FILE_START: Mark = { bytes: 0, lines: 0, checksum: 0 }
+export const FILE_START: TextPosition = { bytes: 0, lines: 0, checksum: 0 }
 
 /** Some lines that follow each other. */
 export interface Block {
-  from: Mark
-  to: Mark
+  from: TextPosition
+  to: TextPosition
   /** UTF-8. The next block may overwrite it. */
   text: Buffer
   /** Where each line starts and ends in `text`, in turn. Empty lines are among them. */
@@ -42,7 +42,7 @@ export interface TextOptions {
 /** Cuts content, which begins at `from`, into blocks. All lines before a fault come out before its BadText. */
 export async function* blocksOf(
   content: AsyncIterable<Buffer>,
-  from: Mark,
+  from: TextPosition,
   options: TextOptions,
 ): AsyncGenerator<Block> {
   const cutter = new Cutter(from, options)
@@ -56,14 +56,14 @@ export async function* blocksOf(
 }
 
 class Cutter {
-  mark: Mark
+  mark: TextPosition
   readonly #options: TextOptions
   #charset: Charset | undefined
   #buffer = Buffer.alloc(0)
   #held = 0
   #wanted = 0
 
-  constructor(from: Mark, options: TextOptions) {
+  constructor(from: TextPosition, options: TextOptions) {
     this.mark = from
     this.#options = options
   }

@@ -6,7 +6,7 @@ const RECORDS_SHARE = 0.97
 const MAX_PARTITION_BYTES = 1024 * KiB
 const MIN_PARTITION_BYTES = 32 * KiB
 
-export interface Holding {
+export interface BufferedPartition {
   /** The bytes that are fetched and not processed, in all feeds. */
   held: number
   /** The feeds that have records waiting, here or at their broker. */
@@ -21,7 +21,7 @@ const clamp = (value: number, least: number, most: number): number => Math.max(l
  * Shares out `source.prefetch`. Half is for reading ahead, in equal parts for the busy feeds. A quarter is kept for
  * feeds that are empty, so that a full one never shuts them out, and a quarter is for the answers on their way.
  */
-export class Budget {
+export class PrefetchBudget {
   readonly #bytes: number
 
   constructor(bytes: number) {
@@ -29,7 +29,7 @@ export class Budget {
   }
 
   /** Whether a feed that holds this many bytes may fetch more. */
-  admits(feedBytes: number, { held, busyFeeds, starved }: Holding): boolean {
+  admits(feedBytes: number, { held, busyFeeds, starved }: BufferedPartition): boolean {
     // Feeds that wait for their allowance can fill the budget. The others must not wait with them.
     if (feedBytes === 0) return starved || held <= this.#bytes * 0.75
     return held < this.#bytes / 2 && feedBytes < this.#share(busyFeeds)

@@ -1,7 +1,7 @@
 import { fetchV13, Reader } from '@platformatic/kafka'
 import { READ_COMMITTED } from '../list-offsets.ts'
-import type { Position } from '../partitions.ts'
-import type { AbortedTransaction } from '../records/split-batches.ts'
+import type { Position } from '../../record/partitions.ts'
+import type { AbortedTransaction } from '../../record/split-batches.ts'
 import type { Request } from '../wire/request.ts'
 
 export interface WantedPartition {

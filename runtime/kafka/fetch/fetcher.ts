@@ -1,16 +1,16 @@
-import type { Fault } from '../../support/fault.ts'
+import type { ReportedError } from '../../support/errors.ts'
 import type { Problems } from '../../support/problems.ts'
 import { inBackground } from '../../support/waiting.ts'
-import { BufferPool } from '../buffer-pool.ts'
+import { BufferPool } from '../../record/buffer-pool.ts'
 import { leaderless, type Broker, type Cluster } from '../cluster.ts'
 import { LeaderSearch } from '../leader-search.ts'
-import { nameOf, type Position, type TopicPartition } from '../partitions.ts'
-import { splitBatches, type AbortedTransaction, type StoredBatch } from '../records/split-batches.ts'
+import { nameOf, type Position, type TopicPartition } from '../../record/partitions.ts'
+import { splitBatches, type AbortedTransaction, type StoredBatch } from '../../record/split-batches.ts'
 import { asFault, BrokerError, check, errorName } from '../wire/errors.ts'
-import type { Lane } from '../wire/lane.ts'
+import type { ConnectionPool } from '../wire/connection-pool.ts'
 import type { Request } from '../wire/request.ts'
-import { Budget } from './budget.ts'
-import { Feed } from './feed.ts'
+import { PrefetchBudget } from './budget.ts'
+import { FetchBuffer } from './fetch-buffer.ts'
 import { fetchRequest, type FetchedPartition, type FetchResponse } from './fetch-request.ts'
 import { Replicas } from './replicas.ts'
 
@@ -34,15 +34,15 @@ export class Fetcher {
   readonly #problems: Problems
   readonly #arrived: () => void
   readonly #pool = new BufferPool()
-  readonly #lane: Lane
+  readonly #lane: ConnectionPool
   readonly #life = new AbortController()
-  readonly #search: LeaderSearch<Feed>
+  readonly #search: LeaderSearch<FetchBuffer>
   /** A broker fills its answer in the order asked, so a feed that got records moves to the back. */
-  readonly #feeds = new Set<Feed>()
-  readonly #fetching = new Set<Feed>()
+  readonly #feeds = new Set<FetchBuffer>()
+  readonly #fetching = new Set<FetchBuffer>()
   readonly #busyBrokers = new Set<number>()
-  readonly #corruptions = new WeakMap<Feed, number>()
-  readonly #budget: Budget
+  readonly #corruptions = new WeakMap<FetchBuffer, number>()
+  readonly #budget: PrefetchBudget
   readonly #replicas: Replicas
   #heldBytes = 0
   #starved = false
@@ -57,7 +57,7 @@ export class Fetcher {
     arrived: () => void,
     options: FetcherOptions = { prefetch: 2 ** 24 },
   ) {
-    this.#budget = new Budget(options.prefetch)
+    this.#budget = new PrefetchBudget(options.prefetch)
     this.#replicas = new Replicas(cluster, options.rack)
     this.#cluster = cluster
     this.#problems = problems
@@ -67,8 +67,8 @@ export class Fetcher {
   }
 
   /** The cluster must have described the partition's topic. */
-  open(partition: TopicPartition, topicId: string, from: Position): Feed {
-    const feed = new Feed(partition, topicId, from)
+  open(partition: TopicPartition, topicId: string, from: Position): FetchBuffer {
+    const feed = new FetchBuffer(partition, topicId, from)
     this.#feeds.add(feed)
     this.#schedule()
     return feed
@@ -81,7 +81,7 @@ export class Fetcher {
     this.#schedule()
   }
 
-  discard(feed: Feed): void {
+  discard(feed: FetchBuffer): void {
     this.#feeds.delete(feed)
     this.#problems.clear(feed)
     feed.drop()
@@ -121,7 +121,7 @@ export class Fetcher {
     }
   }
 
-  #request(feeds: Feed[], busyFeeds: number, wait: number): Request<FetchResponse> {
+  #request(feeds: FetchBuffer[], busyFeeds: number, wait: number): Request<FetchResponse> {
     const maxBytes = this.#budget.partitionBytes(busyFeeds, this.#batchBytes * BATCH_HEADROOM)
     const wanted = feeds.map(({ topic, topicId, partition, next }) => ({
       topicId,
@@ -133,7 +133,7 @@ export class Fetcher {
     return fetchRequest(wanted, wait, this.#budget.answerBytes(this.#cluster.brokers.length), this.#replicas.rack)
   }
 
-  async #fetch(broker: Broker, feeds: Feed[], outgoing: Request<FetchResponse>): Promise<void> {
+  async #fetch(broker: Broker, feeds: FetchBuffer[], outgoing: Request<FetchResponse>): Promise<void> {
     const followed = new Set(feeds.filter((feed) => this.#cluster.leaderOf(feed)?.nodeId !== broker.nodeId))
     this.#busyBrokers.add(broker.nodeId)
     for (const feed of feeds) this.#fetching.add(feed)
@@ -153,7 +153,7 @@ export class Fetcher {
     this.#schedule()
   }
 
-  #distribute({ partitions, body }: FetchResponse, feeds: Feed[], followed: Set<Feed>): void {
+  #distribute({ partitions, body }: FetchResponse, feeds: FetchBuffer[], followed: Set<FetchBuffer>): void {
     const asked = new Map(feeds.map((feed) => [`${feed.topicId}/${feed.partition}`, feed]))
     let largest = 0
     for (const answer of partitions) {
@@ -173,7 +173,7 @@ export class Fetcher {
    * Gives the size of the largest batch. The records are copied out of the answer: a slow feed would otherwise keep
    * whole answers alive for the few bytes that it has in each, and leave no budget to the others.
    */
-  #fill(feed: Feed, { records, aborted }: FetchedPartition): number {
+  #fill(feed: FetchBuffer, { records, aborted }: FetchedPartition): number {
     const { length } = records
     if (length === 0) return 0
     const copy = this.#pool.take(length).subarray(0, length)
@@ -194,7 +194,7 @@ export class Fetcher {
   }
 
   /** Whether the answer may have records. */
-  #accept(feed: Feed, answer: FetchedPartition): boolean {
+  #accept(feed: FetchBuffer, answer: FetchedPartition): boolean {
     const code = errorName(answer.errorCode)
     if (code === 'OFFSET_OUT_OF_RANGE') feed.end = { kind: 'out-of-range' }
     else if (code !== 'NONE') {
@@ -213,7 +213,7 @@ export class Fetcher {
     return true
   }
 
-  #split(feed: Feed, records: Buffer, aborted: AbortedTransaction[]): StoredBatch[] {
+  #split(feed: FetchBuffer, records: Buffer, aborted: AbortedTransaction[]): StoredBatch[] {
     const batches: StoredBatch[] = []
     try {
       for (const batch of splitBatches(records, aborted)) batches.push(batch)
@@ -227,7 +227,7 @@ export class Fetcher {
     return batches
   }
 
-  #failed(feed: Feed, fault: Fault): void {
+  #failed(feed: FetchBuffer, fault: ReportedError): void {
     if (!this.#feeds.has(feed)) return
     if (this.#cluster.topic(feed.topic)?.id === feed.topicId) {
       this.#problems.report(feed, fault)
@@ -243,7 +243,7 @@ export class Fetcher {
  * How long a broker may wait for records. Feeds that were left out as full cannot fetch meanwhile, so the wait is a
  * small part of the time for which their records have lasted so far.
  */
-function waitBeside(full: Feed[]): number {
+function waitBeside(full: FetchBuffer[]): number {
   const now = performance.now()
   return Math.ceil(full.reduce((wait, { filledAt }) => Math.min(wait, (now - filledAt) / 4 + 1), LONG_POLL))
 }

@@ -1,5 +1,5 @@
 import type { Broker, Cluster } from '../cluster.ts'
-import type { TopicPartition } from '../partitions.ts'
+import type { TopicPartition } from '../../record/partitions.ts'
 
 /** A follower that has fallen behind does not say so. Its leader does, by naming another when asked again. */
 const LEASE = 30_000

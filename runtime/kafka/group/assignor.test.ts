@@ -1,8 +1,8 @@
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { keyOf, partitionsOf } from '../partitions.ts'
+import { keyOf, partitionsOf } from '../../record/partitions.ts'
 import { assign, type Subscriber } from './assignor.ts'
-import { Holdings } from './holdings.ts'
+import { OwnedPartitions } from './owned-partitions.ts'
 import { nearLeaders, onFixedNodes, type Preference } from './preference.ts'
 import { decodeAssignment, decodeSubscription, encodeAssignment, encodeSubscription } from './protocol.ts'
 
@@ -175,7 +175,7 @@ describe('the assignor', () => {
 })
 
 test('a revoked partition is claimed until its release, and is not assigned before it', () => {
-  const holdings = new Holdings()
+  const holdings = new OwnedPartitions()
   const [kept, moving] = partitionsOf('t', 2)
   holdings.update([kept, moving])
   expect(holdings.update([kept])).toEqual({ assigned: [kept], revoked: [moving] })

@@ -1,6 +1,6 @@
-import { keyOf, partitionsOf, type TopicPartition } from '../partitions.ts'
-import { Network, Pipe, type Junction } from './cheapest-flow.ts'
-import { ANYONE, noPreference, type Circle, type Preference, type Site } from './preference.ts'
+import { keyOf, partitionsOf, type TopicPartition } from '../../record/partitions.ts'
+import { Network, Edge, type Node } from './min-cost-flow.ts'
+import { ANYONE, noPreference, type LocalityTier, type Preference, type Site } from './preference.ts'
 
 export interface Subscriber {
   id: string
@@ -18,17 +18,17 @@ const DISTANCE = 1e3
 const MOVE = 1
 
 /** Partitions gather here on their way to any of some members. */
-interface Pool {
-  circle: Circle
-  junction: Junction
-  outlets: Map<Subscriber, Pipe>
+interface CandidateSet {
+  tier: LocalityTier
+  node: Node
+  members: Map<Subscriber, Edge>
   partitions: TopicPartition[]
 }
 
 /** Partitions of one topic that nothing tells apart. */
-interface Lot {
+interface PartitionGroup {
   partitions: TopicPartition[]
-  pools: Pool[]
+  candidateSets: CandidateSet[]
   owner: Subscriber | undefined
 }
 
@@ -45,13 +45,13 @@ export function assign(subscribers: Subscriber[], preference = noPreference): Ma
     for (const key of member.owned.map(keyOf)) claims.set(key, [...(claims.get(key) ?? []), member])
   }
   const network = new Network()
-  const totals = new Map(members.map((member) => [member, network.junction()]))
+  const totals = new Map(members.map((member) => [member, network.node()]))
   const topics = partitionCounts(members).map(([topic, count]) => new TopicPlan(network, totals, topic, count))
   for (const topic of topics) topic.connect(preference, claims)
   const all = topics.reduce((sum, { count }) => sum + count, 0)
   // Where everyone is sure to get the even share, pricing the steps up to it would only cost time.
   const free = topics.every(({ isOpenToAll }) => isOpenToAll) ? Math.floor(all / members.length) : 0
-  for (const total of totals.values()) new Pipe(total, network.drain, { rise: UNEVEN_TOTAL, free })
+  for (const total of totals.values()) new Edge(total, network.sink, { rise: UNEVEN_TOTAL, free })
   network.solve()
 
   const plan = new Map(members.map(({ id }): [string, TopicPartition[]] => [id, []]))
@@ -76,86 +76,87 @@ class TopicPlan {
   /** Whether every member may have every partition. */
   isOpenToAll = true
   readonly #network: Network
-  readonly #totals: Map<Subscriber, Junction>
+  readonly #totals: Map<Subscriber, Node>
   readonly #topic: string
-  readonly #shares = new Map<Subscriber, Junction>()
-  readonly #pools = new Map<string, Pool>()
-  readonly #routes: { lot: Lot; kept: Pipe | undefined; moved: [Pool, Pipe][] }[] = []
+  readonly #shares = new Map<Subscriber, Node>()
+  readonly #candidateSets = new Map<string, CandidateSet>()
+  readonly #routes: { group: PartitionGroup; kept: Edge | undefined; moved: [CandidateSet, Edge][] }[] = []
 
-  constructor(network: Network, totals: Map<Subscriber, Junction>, topic: string, count: number) {
+  constructor(network: Network, totals: Map<Subscriber, Node>, topic: string, count: number) {
     this.#network = network
     this.#totals = totals
     this.#topic = topic
     this.count = count
-    for (const member of totals.keys()) this.#shares.set(member, network.junction())
+    for (const member of totals.keys()) this.#shares.set(member, network.node())
   }
 
   connect(preference: Preference, claims: Map<string, Subscriber[]>): void {
-    for (const lot of this.#lots(preference, claims)) this.#route(lot)
+    for (const group of this.#groups(preference, claims)) this.#route(group)
     const free = this.isOpenToAll ? Math.floor(this.count / this.#totals.size) : 0
     for (const [member, share] of this.#shares) {
-      new Pipe(share, this.#totals.get(member) as Junction, { rise: UNEVEN_TOPIC, free })
+      new Edge(share, this.#totals.get(member) as Node, { rise: UNEVEN_TOPIC, free })
     }
   }
 
   *owners(): Generator<[Subscriber, TopicPartition]> {
-    for (const { lot, kept, moved } of this.#routes) {
-      for (const partition of lot.partitions.splice(0, kept?.flow ?? 0)) yield [lot.owner as Subscriber, partition]
-      for (const [pool, { flow }] of moved) pool.partitions = pool.partitions.concat(lot.partitions.splice(0, flow))
+    for (const { group, kept, moved } of this.#routes) {
+      for (const partition of group.partitions.splice(0, kept?.flow ?? 0)) yield [group.owner as Subscriber, partition]
+      for (const [candidates, { flow }] of moved)
+        candidates.partitions = candidates.partitions.concat(group.partitions.splice(0, flow))
     }
-    for (const { outlets, partitions } of this.#pools.values()) {
-      for (const [member, { flow }] of outlets) {
+    for (const { members, partitions } of this.#candidateSets.values()) {
+      for (const [member, { flow }] of members) {
         if (flow > 0) for (const partition of partitions.splice(0, flow)) yield [member, partition]
       }
     }
   }
 
-  #lots(preference: Preference, claims: Map<string, Subscriber[]>): Iterable<Lot> {
+  #groups(preference: Preference, claims: Map<string, Subscriber[]>): Iterable<PartitionGroup> {
     // For a few seconds after a topic has grown, members differ in how much of it they have seen.
     const sizes = [...new Set(this.#totals.keys().map((member) => this.#seenBy(member)))].sort((a, b) => a - b)
-    const lots = new Map<string, Lot>()
+    const groups = new Map<string, PartitionGroup>()
     for (const each of partitionsOf(this.#topic, this.count)) {
       const size = sizes.find((seen) => seen > each.partition) ?? this.count
       const preferred = preference(each)
-        .map((circle) => this.#pool(circle, size))
-        .filter(({ outlets }) => outlets.size > 0)
-      const pools = preferred.length > 0 ? preferred : [this.#pool(ANYONE, size)]
-      this.isOpenToAll &&= pools.some(({ outlets }) => outlets.size === this.#totals.size)
-      const owner = claims.get(keyOf(each))?.find((member) => pools.some(({ outlets }) => outlets.has(member)))
-      const key = [size, owner?.id, ...pools.map(({ circle }) => circle.name)].join('\n')
-      const lot = lots.get(key) ?? { partitions: [], pools, owner }
-      lots.set(key, lot)
-      lot.partitions.push(each)
+        .map((tier) => this.#candidateSet(tier, size))
+        .filter(({ members }) => members.size > 0)
+      const candidateSets = preferred.length > 0 ? preferred : [this.#candidateSet(ANYONE, size)]
+      this.isOpenToAll &&= candidateSets.some(({ members }) => members.size === this.#totals.size)
+      const owner = claims.get(keyOf(each))?.find((member) => candidateSets.some(({ members }) => members.has(member)))
+      const key = [size, owner?.id, ...candidateSets.map(({ tier }) => tier.name)].join('\n')
+      const group = groups.get(key) ?? { partitions: [], candidateSets, owner }
+      groups.set(key, group)
+      group.partitions.push(each)
     }
-    return lots.values()
+    return groups.values()
   }
 
-  #route(lot: Lot): void {
-    const { owner, pools, partitions } = lot
-    const spring = this.#network.junction()
-    spring.supply = partitions.length
-    const home = owner && pools.find(({ outlets }) => outlets.has(owner))
+  #route(group: PartitionGroup): void {
+    const { owner, candidateSets, partitions } = group
+    const source = this.#network.node()
+    source.supply = partitions.length
+    const current = owner && candidateSets.find(({ members }) => members.has(owner))
     const kept =
-      home && new Pipe(spring, this.#shares.get(owner) as Junction, { cost: home.circle.distance * DISTANCE })
-    const moved = pools.map((pool): [Pool, Pipe] => [
-      pool,
-      new Pipe(spring, pool.junction, { cost: pool.circle.distance * DISTANCE + MOVE }),
+      current && new Edge(source, this.#shares.get(owner) as Node, { cost: current.tier.distance * DISTANCE })
+    const moved = candidateSets.map((candidates): [CandidateSet, Edge] => [
+      candidates,
+      new Edge(source, candidates.node, { cost: candidates.tier.distance * DISTANCE + MOVE }),
     ])
-    this.#routes.push({ lot, kept, moved })
+    this.#routes.push({ group, kept, moved })
   }
 
   /** The members of a circle that have seen at least `size` partitions. */
-  #pool(circle: Circle, size: number): Pool {
-    const key = `${size} ${circle.name}`
-    const known = this.#pools.get(key)
+  #candidateSet(tier: LocalityTier, size: number): CandidateSet {
+    const key = `${size} ${tier.name}`
+    const known = this.#candidateSets.get(key)
     if (known) return known
-    const pool: Pool = { circle, junction: this.#network.junction(), outlets: new Map(), partitions: [] }
+    const candidates: CandidateSet = { tier, node: this.#network.node(), members: new Map(), partitions: [] }
     for (const [member, share] of this.#shares) {
-      if (!circle.holds(member.site ?? {}) || this.#seenBy(member) < size) continue
-      pool.outlets.set(member, new Pipe(pool.junction, share, {}))
+      if (!tier.holds(member.site ?? {}) || this.#seenBy(member) < size) continue
+      candidates.members.set(member, new Edge(candidates.node, share, {}))
     }
-    this.#pools.set(key, pool)
-    return pool
+    this.#candidateSets.set(key, candidates)
+    return candidates
   }
 
   #seenBy({ topics }: Subscriber): number {

@@ -1,15 +1,15 @@
 import { heartbeatV4, joinGroupV7, leaveGroupV4, syncGroupV5 } from '@platformatic/kafka'
-import { Fault } from '../../support/fault.ts'
+import { ReportedError } from '../../support/errors.ts'
 import type { Problems } from '../../support/problems.ts'
-import { Bell, inBackground, isAbort, sleep } from '../../support/waiting.ts'
+import { Wakeup, inBackground, isAbort, sleep } from '../../support/waiting.ts'
 import type { Cluster } from '../cluster.ts'
 import { Coordinator } from '../coordinator.ts'
-import type { TopicPartition } from '../partitions.ts'
+import type { TopicPartition } from '../../record/partitions.ts'
 import { check, errorName, hasCode } from '../wire/errors.ts'
-import type { Lane } from '../wire/lane.ts'
+import type { ConnectionPool } from '../wire/connection-pool.ts'
 import { request } from '../wire/request.ts'
 import { assign, type Subscriber } from './assignor.ts'
-import { Holdings } from './holdings.ts'
+import { OwnedPartitions } from './owned-partitions.ts'
 import { Placement, type PlacementOptions } from './placement.ts'
 import * as protocol from './protocol.ts'
 
@@ -29,7 +29,7 @@ export interface Interest {
   /** Each with its number of partitions. */
   topics: Map<string, number>
   /** Members whose editions differ are not let into the group together. */
-  edition: string
+  compatibilityHash: string
   transactionalId?: string
 }
 
@@ -60,12 +60,12 @@ export class Membership {
   readonly #options: GroupOptions
   readonly #problems: Problems
   readonly #events: MembershipEvents
-  readonly #lane: Lane
+  readonly #lane: ConnectionPool
   readonly #coordinator: Coordinator
   readonly #placement: Placement
-  readonly #bell = new Bell()
+  readonly #bell = new Wakeup()
   readonly #life = new AbortController()
-  #holdings = new Holdings()
+  #holdings = new OwnedPartitions()
   #topics = new Map<string, number>()
   #protocol = ''
   #transactionalId: string | undefined
@@ -86,9 +86,9 @@ export class Membership {
   }
 
   /** The first call makes the member join. */
-  subscribe({ topics, edition, transactionalId }: Interest): void {
+  subscribe({ topics, compatibilityHash, transactionalId }: Interest): void {
     this.#transactionalId = transactionalId
-    this.#protocol = protocol.protocolName(edition)
+    this.#protocol = protocol.protocolName(compatibilityHash)
     this.#topics = topics
     this.#rejoin()
   }
@@ -100,7 +100,7 @@ export class Membership {
 
   /** Sends the next heartbeat now. */
   nudge(): void {
-    this.#bell.ring()
+    this.#bell.wake()
   }
 
   async run(): Promise<void> {
@@ -123,7 +123,7 @@ export class Membership {
   async leave(): Promise<void> {
     const { group } = this.#options
     this.#life.abort()
-    this.#bell.ring()
+    this.#bell.wake()
     this.#lane.close()
     if (!this.#memberId) return
     const leaving = request(leaveGroupV4, group, [{ memberId: this.#memberId }])
@@ -139,7 +139,7 @@ export class Membership {
 
   #rejoin(): void {
     this.#mustJoin = true
-    this.#bell.ring()
+    this.#bell.wake()
   }
 
   async #step(): Promise<void> {
@@ -155,7 +155,7 @@ export class Membership {
 
   #lose(): void {
     this.#memberId = ''
-    this.#holdings = new Holdings()
+    this.#holdings = new OwnedPartitions()
     this.#events.lost()
   }
 
@@ -228,7 +228,7 @@ export class Membership {
       if (code === 'NONE' || code === 'MEMBER_ID_REQUIRED') this.#memberId = response.memberId
       const advice = JOIN_ADVICE.get(code)
       if (advice)
-        throw new Fault('GroupUnavailable', `Cannot join group ${group}: ${advice}`, {
+        throw new ReportedError('GroupUnavailable', `Cannot join group ${group}: ${advice}`, {
           transient: code === 'INCONSISTENT_GROUP_PROTOCOL',
         })
       check(response.errorCode, { action: `join group ${group}`, group })

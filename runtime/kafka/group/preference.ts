@@ -1,5 +1,5 @@
 import type { PlacementSpec } from '../../../api/reading.ts'
-import { keyOf, type TopicPartition } from '../partitions.ts'
+import { keyOf, type TopicPartition } from '../../record/partitions.ts'
 
 /** Where an executor runs, as far as it has been told. */
 export interface Site {
@@ -16,7 +16,7 @@ export interface BrokerSite {
 }
 
 /** The executors that are equally good for a partition. */
-export interface Circle {
+export interface LocalityTier {
   /** The same for circles that hold the same executors at the same distance. */
   name: string
   /** 0 is best. */
@@ -25,13 +25,13 @@ export interface Circle {
 }
 
 /** The circles from which a partition takes its owner. If nobody is in any of them, anyone will do. */
-export type Preference = (partition: TopicPartition) => Circle[]
+export type Preference = (partition: TopicPartition) => LocalityTier[]
 
-export const ANYONE: Circle = { name: 'anyone', distance: 2, holds: () => true }
+export const ANYONE: LocalityTier = { name: 'anyone', distance: 2, holds: () => true }
 
 export const noPreference: Preference = () => [ANYONE]
 
-function onHosts(hosts: string[]): Circle {
+function onHosts(hosts: string[]): LocalityTier {
   const names = new Set(hosts.map((host) => host.toLowerCase()))
   return {
     name: JSON.stringify(hosts),
@@ -40,29 +40,33 @@ function onHosts(hosts: string[]): Circle {
   }
 }
 
-const inRack = (rack: string): Circle => ({ name: `rack ${rack}`, distance: 1, holds: ({ zone }) => zone === rack })
+const inRack = (rack: string): LocalityTier => ({
+  name: `rack ${rack}`,
+  distance: 1,
+  holds: ({ zone }) => zone === rack,
+})
 
 export function nearLeaders(leaderOf: (partition: TopicPartition) => BrokerSite | undefined): Preference {
-  const circles = new Map<BrokerSite, Circle[]>()
+  const tiers = new Map<BrokerSite, LocalityTier[]>()
   return (partition) => {
     const site = leaderOf(partition)
     if (!site) return [ANYONE]
-    const found = circles.get(site) ?? [onHosts(site.hosts), ...(site.rack ? [inRack(site.rack)] : []), ANYONE]
-    circles.set(site, found)
+    const found = tiers.get(site) ?? [onHosts(site.hosts), ...(site.rack ? [inRack(site.rack)] : []), ANYONE]
+    tiers.set(site, found)
     return found
   }
 }
 
 /** A partition that is listed under several nodes may go to any of them. */
 export function onFixedNodes(nodes: NonNullable<PlacementSpec['nodes']>): Preference {
-  const circles = new Map<string, Circle[]>()
+  const tiers = new Map<string, LocalityTier[]>()
   for (const [node, topics] of Object.entries(nodes)) {
-    const circle = onHosts([node])
+    const tier = onHosts([node])
     for (const [topic, partitions] of Object.entries(topics)) {
       for (const key of new Set(partitions.map((partition) => keyOf({ topic, partition })))) {
-        circles.set(key, [...(circles.get(key) ?? []), circle])
+        tiers.set(key, [...(tiers.get(key) ?? []), tier])
       }
     }
   }
-  return (partition) => circles.get(keyOf(partition)) ?? [ANYONE]
+  return (partition) => tiers.get(keyOf(partition)) ?? [ANYONE]
 }

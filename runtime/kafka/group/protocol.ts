@@ -1,5 +1,5 @@
 import { Reader, Writer } from '@platformatic/kafka'
-import { byTopic, type TopicPartition } from '../partitions.ts'
+import { byTopic, type TopicPartition } from '../../record/partitions.ts'
 import type { Site } from './preference.ts'
 
 // Subscriptions and assignments are in the format of Kafka's own consumers. That is how brokers know to keep the
@@ -9,7 +9,7 @@ export const PROTOCOL_TYPE = 'consumer'
 /** A broker admits a member only if all the others speak its protocol, so executors of two editions never meet. */
 export const protocolName = (edition: string): string => `weir-${edition}`
 
-export interface Subscription {
+export interface MemberSubscription {
   topics: Map<string, number>
   owned: TopicPartition[]
   transactionalId?: string
@@ -23,7 +23,7 @@ interface UserData {
   site?: Site
 }
 
-export function encodeSubscription({ topics, owned, transactionalId, site }: Subscription): Buffer {
+export function encodeSubscription({ topics, owned, transactionalId, site }: MemberSubscription): Buffer {
   const userData: UserData = { partitions: [...topics], transactionalId, site }
   const writer = Writer.create()
     .appendInt16(1)
@@ -32,7 +32,7 @@ export function encodeSubscription({ topics, owned, transactionalId, site }: Sub
   return writePartitions(writer, owned).buffer
 }
 
-export function decodeSubscription(bytes: Buffer): Subscription {
+export function decodeSubscription(bytes: Buffer): MemberSubscription {
   const reader = Reader.from(bytes).skip(2)
   reader.readArray((entry) => entry.readString(false), false, false)
   const { partitions, transactionalId, site } = JSON.parse(reader.readBytes(false).toString()) as UserData

@@ -1,5 +1,5 @@
 import type { Cluster } from '../cluster.ts'
-import { aloneSize } from '../records/batch-builder.ts'
+import { aloneSize } from '../../record/batch-builder.ts'
 import { topicSettings } from '../topic-admin.ts'
 import { BrokerError } from '../wire/errors.ts'
 

@@ -1,6 +1,6 @@
-import type { BufferPool } from '../buffer-pool.ts'
-import type { TopicPartition } from '../partitions.ts'
-import { BatchBuilder, MAX_RECORD_PREFIX, type Stamp } from '../records/batch-builder.ts'
+import type { BufferPool } from '../../record/buffer-pool.ts'
+import type { TopicPartition } from '../../record/partitions.ts'
+import { BatchBuilder, MAX_RECORD_PREFIX, type Stamp } from '../../record/batch-builder.ts'
 import type { Destination } from './destination.ts'
 
 export interface QueuedBatch {

@@ -1,5 +1,5 @@
 import { produceV9, Writer } from '@platformatic/kafka'
-import { byTopic, type TopicPartition } from '../partitions.ts'
+import { byTopic, type TopicPartition } from '../../record/partitions.ts'
 import { request, type Request } from '../wire/request.ts'
 
 export interface OutgoingBatch extends TopicPartition {

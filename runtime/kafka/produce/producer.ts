@@ -1,24 +1,24 @@
 import { initProducerIdV4 } from '@platformatic/kafka'
-import { Redo } from '../../support/fault.ts'
+import { AbortBatchError } from '../../support/errors.ts'
 import type { Problems } from '../../support/problems.ts'
-import { abortable, answerTimeout, Bell, inBackground, TIME_TO_READ } from '../../support/waiting.ts'
-import { BufferPool } from '../buffer-pool.ts'
+import { abortable, answerTimeout, Wakeup, inBackground, TIME_TO_READ } from '../../support/waiting.ts'
+import { BufferPool } from '../../record/buffer-pool.ts'
 import type { Cluster } from '../cluster.ts'
-import type { BatchBuilder } from '../records/batch-builder.ts'
-import { codecNumber, type Compression } from '../records/compression.ts'
-import { partitionFor } from '../records/murmur2.ts'
+import type { BatchBuilder } from '../../record/batch-builder.ts'
+import { codecNumber, type Compression } from '../../record/compression.ts'
+import { partitionFor } from '../../record/murmur2.ts'
 import { check } from '../wire/errors.ts'
 import { request } from '../wire/request.ts'
 import type { Destination } from './destination.ts'
 import { PartitionQueue, type QueuedBatch } from './partition-queue.ts'
 import { Sender } from './sender.ts'
-import { TransactionSession, type Identity, type Transactional } from './session.ts'
+import { TransactionSession, type ProducerIdentity, type Transactional } from './session.ts'
 
 /** Processing pauses while this much is unacknowledged. */
 const MAX_BUFFERED_BYTES = 8 * 1024 * 1024
 /** About what a record takes in a batch beside its tail. */
 const RECORD_OVERHEAD = 8
-const ANONYMOUS: Identity = { producerId: -1n, epoch: -1 }
+const ANONYMOUS: ProducerIdentity = { producerId: -1n, epoch: -1 }
 
 export interface ProducerOptions {
   acks: 'All' | 'Leader'
@@ -36,7 +36,7 @@ export interface ProducerOptions {
  */
 export class Producer {
   readonly transaction: TransactionSession | undefined
-  failure: Redo | undefined
+  failure: AbortBatchError | undefined
   readonly #cluster: Cluster
   readonly #options: ProducerOptions
   readonly #problems: Problems
@@ -44,11 +44,11 @@ export class Producer {
   readonly #sender: Sender
   readonly #pool = new BufferPool()
   readonly #life = new AbortController()
-  readonly #progress = new Bell()
+  readonly #progress = new Wakeup()
   readonly #queues = new Map<Destination, PartitionQueue[]>()
   readonly #unsettled = new Set<PartitionQueue>()
-  #identity: Identity | undefined
-  #identifying: Promise<Identity> | undefined
+  #identity: ProducerIdentity | undefined
+  #identifying: Promise<ProducerIdentity> | undefined
   #buffered = 0
   #preparing = false
   #flushing = false
@@ -80,7 +80,7 @@ export class Producer {
   }
 
   get connections(): number {
-    return this.#sender.lane.openConnections
+    return this.#sender.connections.openConnections
   }
 
   /** The batch that a record with this key and tail is to be appended to, at once. Null keys take turns. */
@@ -129,7 +129,7 @@ export class Producer {
   }
 
   /** Gets the producer id, once. For a transactional id, this aborts what an earlier producer left open. */
-  identify(): Promise<Identity> {
+  identify(): Promise<ProducerIdentity> {
     this.#identifying ??= this.#problems.retry(this.#life.signal, async () => {
       return (this.#identity = await (this.transaction?.identify() ?? this.#idempotentIdentity()))
     })
@@ -143,7 +143,7 @@ export class Producer {
     this.#cancelDeliveryTimeout?.()
   }
 
-  async #idempotentIdentity(): Promise<Identity> {
+  async #idempotentIdentity(): Promise<ProducerIdentity> {
     // Brokers keep no sequence for a write that only the leader acknowledges.
     if (this.#options.acks === 'Leader') return ANONYMOUS
     const response = await this.#cluster.askAny(request(initProducerIdV4, null, 0, -1n, -1))
@@ -160,7 +160,7 @@ export class Producer {
       const joining = [...this.#unsettled].filter((queue) => !transaction?.includes(queue))
       await transaction?.enlist(joining, identity, this.#life.signal)
     } catch (error) {
-      if (!(error instanceof Redo)) throw error
+      if (!(error instanceof AbortBatchError)) throw error
       this.#fail(error)
     }
     this.#preparing = false
@@ -184,7 +184,7 @@ export class Producer {
     // Going to the back keeps one busy partition from filling every request.
     this.#unsettled.delete(queue)
     if (queue.batches.length > 0) this.#unsettled.add(queue)
-    this.#progress.ring()
+    this.#progress.wake()
     if (wasFull) this.#changed()
   }
 
@@ -205,7 +205,7 @@ export class Producer {
     const left = oldest + this.#options.linger + deliveryTimeout - performance.now()
     if (left <= 0) {
       const message = `Output was not acknowledged within sink.kafka.deliveryTimeout. ${this.#sender.lastFault?.message ?? ''}`
-      return this.#fail(new Redo({ reason: 'SinkUnavailable', message: message.trim() }))
+      return this.#fail(new AbortBatchError({ reason: 'SinkUnavailable', message: message.trim() }))
     }
     if (left === Infinity) return
     this.#cancelDeliveryTimeout = answerTimeout(left, TIME_TO_READ, () => {
@@ -214,10 +214,10 @@ export class Producer {
     })
   }
 
-  #fail(redo: Redo): void {
+  #fail(redo: AbortBatchError): void {
     this.failure ??= redo
     this.close()
-    this.#progress.ring()
+    this.#progress.wake()
     this.#changed()
   }
 }

@@ -1,13 +1,13 @@
 import type { produceV9 } from '@platformatic/kafka'
-import { Redo, type Fault } from '../../support/fault.ts'
+import { AbortBatchError, type ReportedError } from '../../support/errors.ts'
 import type { Problems } from '../../support/problems.ts'
 import { inBackground } from '../../support/waiting.ts'
 import { leaderless, type Broker, type Cluster } from '../cluster.ts'
 import { LeaderSearch } from '../leader-search.ts'
-import { keyOf, nameOf } from '../partitions.ts'
-import type { Stamp } from '../records/batch-builder.ts'
+import { keyOf, nameOf } from '../../record/partitions.ts'
+import type { Stamp } from '../../record/batch-builder.ts'
 import { asFault, BrokerError, errorName } from '../wire/errors.ts'
-import type { Lane } from '../wire/lane.ts'
+import type { ConnectionPool } from '../wire/connection-pool.ts'
 import type { PartitionQueue, QueuedBatch } from './partition-queue.ts'
 import { produceRequest } from './produce-request.ts'
 import { SESSION_ENDED } from './session.ts'
@@ -26,7 +26,7 @@ export interface SenderEvents {
   /** More can be sent. */
   freed(): void
   /** Sending a batch again would not help. */
-  refused(redo: Redo): void
+  refused(redo: AbortBatchError): void
 }
 
 interface Sent {
@@ -36,8 +36,8 @@ interface Sent {
 
 /** Takes the first batch of each queue to its leader, until that partition's own answer says that it is stored. */
 export class Sender {
-  readonly lane: Lane
-  lastFault: Fault | undefined
+  readonly connections: ConnectionPool
+  lastFault: ReportedError | undefined
   readonly #cluster: Cluster
   readonly #problems: Problems
   readonly #options: SenderOptions
@@ -53,7 +53,7 @@ export class Sender {
     this.#problems = problems
     this.#options = options
     this.#events = events
-    this.lane = cluster.lane({ clientId: 'weir-producer' })
+    this.connections = cluster.lane({ clientId: 'weir-producer' })
     this.#search = new LeaderSearch(cluster, this.#life.signal, () => events.freed())
   }
 
@@ -69,7 +69,7 @@ export class Sender {
 
   close(): void {
     this.#life.abort()
-    this.lane.close()
+    this.connections.close()
     for (const queue of this.#failing) this.#problems.clear(queue)
   }
 
@@ -90,7 +90,7 @@ export class Sender {
     }
     const timeout = this.#cluster.access.requestTimeout
     this.#count(leader, 1)
-    const outcome = await this.lane
+    const outcome = await this.connections
       .send(leader, produceRequest(batches, { transactionalId, acks, timeout }))
       .catch(asFault)
     if (this.#life.signal.aborted) return
@@ -129,16 +129,18 @@ export class Sender {
     const error = new BrokerError(code, attempt, answer.recordErrors[0]?.batchIndexErrorMessage)
     const tooLarge = code === 'MESSAGE_TOO_LARGE' || code === 'RECORD_LIST_TOO_LARGE'
     if (tooLarge) queue.destination.refusedAt(batch.builder.size, batch.builder.count)
-    if (tooLarge || SESSION_ENDED.includes(code)) this.#events.refused(new Redo(error.problem))
+    if (tooLarge || SESSION_ENDED.includes(code)) this.#events.refused(new AbortBatchError(error.problem))
     else this.#failed(queue, error)
   }
 
-  #failed(queue: PartitionQueue, fault: Fault): void {
+  #failed(queue: PartitionQueue, fault: ReportedError): void {
     if (this.#life.signal.aborted) return
     const knownId = this.#topicIds.get(queue.topic)
     if (knownId && knownId !== this.#cluster.topic(queue.topic)?.id) {
       // It may have fewer partitions than the batches were made for.
-      this.#events.refused(new Redo({ reason: 'SinkUnavailable', message: `Topic ${queue.topic} was made again.` }))
+      this.#events.refused(
+        new AbortBatchError({ reason: 'SinkUnavailable', message: `Topic ${queue.topic} was made again.` }),
+      )
       return
     }
     this.lastFault = fault

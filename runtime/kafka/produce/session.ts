@@ -1,9 +1,9 @@
 import { addOffsetsToTxnV3, addPartitionsToTxnV3, endTxnV3, initProducerIdV4 } from '@platformatic/kafka'
-import { Redo } from '../../support/fault.ts'
+import { AbortBatchError } from '../../support/errors.ts'
 import type { Problems } from '../../support/problems.ts'
 import type { Cluster } from '../cluster.ts'
 import { Coordinator } from '../coordinator.ts'
-import { byTopic, type TopicPartition } from '../partitions.ts'
+import { byTopic, type TopicPartition } from '../../record/partitions.ts'
 import { BrokerError, check, errorName, hasCode } from '../wire/errors.ts'
 import { request, type Request } from '../wire/request.ts'
 
@@ -12,7 +12,7 @@ export interface Transactional {
   timeout: number
 }
 
-export interface Identity {
+export interface ProducerIdentity {
   producerId: bigint
   epoch: number
 }
@@ -29,11 +29,11 @@ export const SESSION_ENDED: string[] = [
 ]
 
 export function redoIfEnded(error: unknown): never {
-  throw hasCode(error, ...SESSION_ENDED) ? new Redo(error.problem) : error
+  throw hasCode(error, ...SESSION_ENDED) ? new AbortBatchError(error.problem) : error
 }
 
 /** Starts a new epoch for a transactional id. That aborts its open transaction and fences whoever began it. */
-export function initTransactions(coordinator: Coordinator, { id, timeout }: Transactional): Promise<Identity> {
+export function initTransactions(coordinator: Coordinator, { id, timeout }: Transactional): Promise<ProducerIdentity> {
   return coordinator.ask(request(initProducerIdV4, id, timeout, -1n, -1), (response) => {
     const advice = errorName(response.errorCode) === 'INVALID_TRANSACTION_TIMEOUT' ? TIMEOUT_ADVICE : null
     check(response.errorCode, { action: 'start transactions', transactionalId: id }, advice)
@@ -66,7 +66,7 @@ export class TransactionSession {
     this.#problems = problems
   }
 
-  identify(): Promise<Identity> {
+  identify(): Promise<ProducerIdentity> {
     return initTransactions(this.#coordinator, this.#transactional)
   }
 
@@ -74,7 +74,11 @@ export class TransactionSession {
     return this.#enlisted.has(partition)
   }
 
-  async enlist(partitions: TopicPartition[], { producerId, epoch }: Identity, signal: AbortSignal): Promise<void> {
+  async enlist(
+    partitions: TopicPartition[],
+    { producerId, epoch }: ProducerIdentity,
+    signal: AbortSignal,
+  ): Promise<void> {
     const { transactionalId } = this
     const topics = byTopic(partitions, ({ partition }) => partition)
     const transaction = { transactionalId, producerId, producerEpoch: epoch, verifyOnly: false, topics }
@@ -90,7 +94,7 @@ export class TransactionSession {
     for (const partition of partitions) this.#enlisted.add(partition)
   }
 
-  async enlistGroup(group: string, { producerId, epoch }: Identity, signal: AbortSignal): Promise<void> {
+  async enlistGroup(group: string, { producerId, epoch }: ProducerIdentity, signal: AbortSignal): Promise<void> {
     const { transactionalId } = this
     await this.#ask(request(addOffsetsToTxnV3, transactionalId, producerId, epoch, group), signal, ({ errorCode }) =>
       check(errorCode, { action: 'add offsets to the transaction', group, transactionalId }),
@@ -98,7 +102,7 @@ export class TransactionSession {
   }
 
   /** Repeats the same decision until a coordinator confirms it. */
-  async commit({ producerId, epoch }: Identity, signal: AbortSignal): Promise<void> {
+  async commit({ producerId, epoch }: ProducerIdentity, signal: AbortSignal): Promise<void> {
     const { transactionalId } = this
     await this.#ask(request(endTxnV3, transactionalId, producerId, epoch, true), signal, ({ errorCode }) =>
       check(errorCode, { action: 'commit the transaction', transactionalId }),

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net'
 import { apiVersionsV3, protocolAPIsById, saslHandshakeV1 } from '@platformatic/kafka'
-import { Fault, messageOf } from '../../support/fault.ts'
+import { ReportedError, messageOf } from '../../support/errors.ts'
 import { answerTimeout, sleep, TIME_TO_READ } from '../../support/waiting.ts'
-import type { BufferPool } from '../buffer-pool.ts'
-import { MAX_BATCH_BYTES } from '../limits.ts'
+import type { BufferPool } from '../../record/buffer-pool.ts'
+import { MAX_BATCH_BYTES } from '../../record/limits.ts'
 import { asFault } from './errors.ts'
 import { FrameReader } from './frame-reader.ts'
 import { request, type Request } from './request.ts'
@@ -28,7 +28,7 @@ interface Pending {
   id: number
   cancelTimeout(): void
   answer(frame: Buffer, whole: boolean): void
-  reject(fault: Fault): void
+  reject(fault: ReportedError): void
 }
 
 /** One socket to one broker. Any failure closes it for good, so no byte of a broken answer reaches another request. */
@@ -44,7 +44,7 @@ export class Connection {
   #quietUntil = 0
   #lastId = 0
   #hasServed = false
-  #failure: Fault | undefined
+  #failure: ReportedError | undefined
 
   constructor(address: Address, access: Access, options: ConnectionOptions) {
     this.#broker = formatAddress(address)
@@ -60,7 +60,7 @@ export class Connection {
         try {
           frames.received(count, target)
         } catch (error) {
-          this.#fail(error instanceof Fault ? error : this.#garbled(messageOf(error)))
+          this.#fail(error instanceof ReportedError ? error : this.#garbled(messageOf(error)))
         }
         return true
       },
@@ -128,7 +128,7 @@ export class Connection {
     const range = this.#versions?.find(({ apiKey }) => apiKey === key)
     if (range && range.minVersion <= version && version <= range.maxVersion) return
     const name = protocolAPIsById[key] ?? key
-    throw new Fault(
+    throw new ReportedError(
       'BrokerError',
       `Broker ${this.#broker} lacks ${name} version ${version}. Weir needs Kafka 3.1 or later.`,
     )
@@ -154,7 +154,8 @@ export class Connection {
   }
 
   #allocate(size: number): Buffer {
-    if (size >>> 16 === 0x1503) throw new Fault('TlsFailed', `Broker ${this.#broker} expects TLS. Set tls for it.`)
+    if (size >>> 16 === 0x1503)
+      throw new ReportedError('TlsFailed', `Broker ${this.#broker} expects TLS. Set tls for it.`)
     if (size < 4 || (!this.#versions && size > ENVELOPE_BYTES)) throw this.#garbled('it does not speak Kafka')
     const kept = size > MAX_BATCH_BYTES + ENVELOPE_BYTES ? ENVELOPE_BYTES : size
     return this.#options.pool?.take(kept).subarray(0, kept) ?? Buffer.allocUnsafe(kept)
@@ -168,11 +169,11 @@ export class Connection {
     this.#pending.shift()
   }
 
-  #garbled(why: string): Fault {
-    return new Fault('BrokerError', `Cannot read the answer of ${this.#broker}: ${why}.`, { transient: true })
+  #garbled(why: string): ReportedError {
+    return new ReportedError('BrokerError', `Cannot read the answer of ${this.#broker}: ${why}.`, { transient: true })
   }
 
-  #closedByBroker(): Fault {
+  #closedByBroker(): ReportedError {
     const suspectSasl = this.#versions && !this.#hasServed && !this.#access.cluster.sasl
     return unreachable(
       this.#broker,
@@ -180,7 +181,7 @@ export class Connection {
     )
   }
 
-  #fail(fault: Fault): void {
+  #fail(fault: ReportedError): void {
     if (!this.#failure) this.#options.broke?.()
     this.#failure ??= fault
     this.#socket.destroy()

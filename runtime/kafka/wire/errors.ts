@@ -1,5 +1,5 @@
 import { protocolErrorsCodesById } from '@platformatic/kafka'
-import { Fault, messageOf } from '../../support/fault.ts'
+import { ReportedError, messageOf } from '../../support/errors.ts'
 
 const NAMES = protocolErrorsCodesById as Record<number, string | undefined>
 
@@ -16,7 +16,7 @@ export interface Attempt {
 }
 
 /** An error code in a broker's answer. */
-export class BrokerError extends Fault {
+export class BrokerError extends ReportedError {
   readonly code: string
 
   constructor(code: string, attempt: Attempt, detail?: string | null) {
@@ -43,8 +43,8 @@ function missingAcl(code: string, { topic, group, transactionalId }: Attempt): s
   return undefined
 }
 
-export const missingTopic = (name: string): Fault =>
-  new Fault('TopicMissing', `Topic ${name} does not exist. Create it, or correct its name.`)
+export const missingTopic = (name: string): ReportedError =>
+  new ReportedError('TopicMissing', `Topic ${name} does not exist. Create it, or correct its name.`)
 
 export function check(code: number, attempt: Attempt, detail?: string | null): void {
   if (code !== 0) throw new BrokerError(errorName(code), attempt, detail)
@@ -54,7 +54,7 @@ export const hasCode = (error: unknown, ...codes: string[]): error is BrokerErro
   error instanceof BrokerError && codes.includes(error.code)
 
 /** For a `catch` that deals with faults only. */
-export function asFault(error: unknown): Fault {
-  if (error instanceof Fault) return error
+export function asFault(error: unknown): ReportedError {
+  if (error instanceof ReportedError) return error
   throw error
 }

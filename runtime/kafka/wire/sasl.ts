@@ -1,6 +1,6 @@
 import { saslAuthenticateV2, saslHandshakeV1, saslPlain, saslScramSha, type Connection } from '@platformatic/kafka'
 import type { ClusterSpec } from '../../../api/kafka.ts'
-import { Fault } from '../../support/fault.ts'
+import { ReportedError } from '../../support/errors.ts'
 import { readSecret, type Secrets } from '../../support/secrets.ts'
 import { errorName } from './errors.ts'
 import { request, type Request } from './request.ts'
@@ -19,11 +19,14 @@ export async function authenticate(exchange: Exchange, broker: string, sasl: Sas
   if (handshake.errorCode !== 0) {
     const offered =
       errorName(handshake.errorCode) === 'UNSUPPORTED_SASL_MECHANISM' ? handshake.mechanisms.join(', ') : 'no SASL'
-    throw new Fault('AuthenticationFailed', `Broker ${broker} does not take SASL ${mechanism}. It offers ${offered}.`)
+    throw new ReportedError(
+      'AuthenticationFailed',
+      `Broker ${broker} does not take SASL ${mechanism}. It offers ${offered}.`,
+    )
   }
 
   // The broker's own words are left out, since they can quote the user name.
-  const refused = new Fault(
+  const refused = new ReportedError(
     'AuthenticationFailed',
     `Broker ${broker} refuses the SASL ${mechanism} login: the username or password in Secret ${secretName} is wrong.`,
   )

@@ -1,7 +1,7 @@
 import { connect, isIP, type OnReadOpts, type Socket } from 'node:net'
 import type { ConnectionOptions } from 'node:tls'
 import type { ClusterSpec } from '../../../api/kafka.ts'
-import { Fault, messageOf } from '../../support/fault.ts'
+import { ReportedError, messageOf } from '../../support/errors.ts'
 import { findSecret, readSecret, type Secrets } from '../../support/secrets.ts'
 
 /** All that it takes to reach a cluster. Plain data, so that it can cross threads. */
@@ -41,7 +41,7 @@ export function openSocket(address: Address, { cluster, secrets }: Access, onrea
     // Loaded here, because a job without TLS should not pay for it in memory.
     return process.getBuiltinModule('node:tls').connect(options).setNoDelay().setKeepAlive(true, 30_000)
   } catch (error) {
-    throw new Fault(
+    throw new ReportedError(
       'SecretInvalid',
       `The certificate or key in Secret ${secretName ?? ''} is unusable: ${codeOf(error)}.`,
     )
@@ -59,25 +59,34 @@ function certificates(secrets: Secrets, name: string): ConnectionOptions {
 const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? messageOf(error)
 
 /** Says why a socket failed, in words that stay the same from one try to the next. */
-export function socketFault(broker: string, error: Error): Fault {
+export function socketFault(broker: string, error: Error): ReportedError {
   const code = codeOf(error)
   if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') {
-    return new Fault('CertificateUntrusted', `The certificate of broker ${broker} is not valid for that host name.`)
+    return new ReportedError(
+      'CertificateUntrusted',
+      `The certificate of broker ${broker} is not valid for that host name.`,
+    )
   }
   if (/ALERT.*(CERTIFICATE|UNKNOWN_CA)/.test(code)) {
     const advice = "Put one that it trusts in the Secret's tls.crt and tls.key."
-    return new Fault('AuthenticationFailed', `Broker ${broker} refuses the client certificate (${code}). ${advice}`)
+    return new ReportedError(
+      'AuthenticationFailed',
+      `Broker ${broker} refuses the client certificate (${code}). ${advice}`,
+    )
   }
   if (/CERT|UNABLE_TO_VERIFY|INVALID_CA/.test(code)) {
     const advice = 'Put its CA in ca.crt of the Secret that tls.secretName names.'
-    return new Fault('CertificateUntrusted', `The certificate of broker ${broker} is not trusted (${code}). ${advice}`)
+    return new ReportedError(
+      'CertificateUntrusted',
+      `The certificate of broker ${broker} is not trusted (${code}). ${advice}`,
+    )
   }
   if (code.startsWith('ERR_SSL') || error.message.includes('secure TLS connection')) {
     const message = `The TLS handshake with broker ${broker} failed (${code}). Check that this listener uses TLS.`
-    return new Fault('TlsFailed', message, { transient: true })
+    return new ReportedError('TlsFailed', message, { transient: true })
   }
   return unreachable(broker, code)
 }
 
-export const unreachable = (broker: string, why: string): Fault =>
-  new Fault('BrokersUnreachable', `Broker ${broker} does not answer (${why}).`, { transient: true })
+export const unreachable = (broker: string, why: string): ReportedError =>
+  new ReportedError('BrokersUnreachable', `Broker ${broker} does not answer (${why}).`, { transient: true })

@@ -5,9 +5,9 @@ import { FileError } from '../../files/file-system.ts'
 import { locate } from '../../files/open.ts'
 import { BadText } from '../../files/text/charset.ts'
 import { contentOf } from '../../files/text/content.ts'
-import { Fault } from '../../support/fault.ts'
+import { ReportedError } from '../../support/errors.ts'
 import { inBackground, sleep } from '../../support/waiting.ts'
-import type { LookupSetting, Supplier } from '../open.ts'
+import type { LookupOptions, LookupSource } from '../open.ts'
 import { readTable } from './read-table.ts'
 import { bad, quoted } from './rows.ts'
 import { maxTableBytes, tooLarge, type TableSource } from './table-source.ts'
@@ -32,7 +32,7 @@ interface TableFile {
   look(): Promise<Version | undefined>
 }
 
-function fileOf({ name, spec }: TableSource, { job, directory, configMaps }: LookupSetting): TableFile {
+function fileOf({ name, spec }: TableSource, { job, directory, configMaps }: LookupOptions): TableFile {
   const { configMap } = spec
   const inConfigMap = configMap && {
     location: `key ${configMap.key} of ConfigMap ${configMap.name}`,
@@ -58,15 +58,15 @@ function fileOf({ name, spec }: TableSource, { job, directory, configMaps }: Loo
 }
 
 /** Keeps a table in step with a file on a volume, in HDFS or in a ConfigMap. */
-export class FileTable implements Supplier {
+export class FileTable implements LookupSource {
   readonly #source: TableSource
-  readonly #setting: LookupSetting
+  readonly #setting: LookupOptions
   readonly #file: TableFile
   /** The version that was last parsed, and what was wrong with it. */
   #known: { stamp: string; fault?: BadText } | undefined
   #keyField: string | undefined
 
-  constructor(source: TableSource, setting: LookupSetting) {
+  constructor(source: TableSource, setting: LookupOptions) {
     this.#source = source
     this.#setting = setting
     this.#file = fileOf(source, setting)
@@ -86,7 +86,7 @@ export class FileTable implements Supplier {
         await this.#refresh(signal, ' The table keeps its last good contents.')
         problems.clear(this)
       } catch (error) {
-        if (!(error instanceof Fault)) throw error
+        if (!(error instanceof ReportedError)) throw error
         // A bounded run would give up on a problem, and has no need to.
         if (job.spec.run === 'Continuous') problems.report(this, error)
         else if (warned !== error.message) log.warn({ reason: error.reason }, (warned = error.message))
@@ -102,11 +102,13 @@ export class FileTable implements Supplier {
     } catch (error) {
       if (error instanceof BadText) {
         const line = error.line > 0 ? `, line ${error.line}` : ''
-        throw new Fault('FileInvalid', `${subject}${line}: ${error.message}.${consequence}`)
+        throw new ReportedError('FileInvalid', `${subject}${line}: ${error.message}.${consequence}`)
       }
       if (!(error instanceof FileError)) throw error
       const reason = error.denied ? 'NotAuthorized' : 'LookupUnavailable'
-      throw new Fault(reason, `${subject} (${error.message}).${consequence}`, { transient: error instanceof Unsettled })
+      throw new ReportedError(reason, `${subject} (${error.message}).${consequence}`, {
+        transient: error instanceof Unsettled,
+      })
     }
   }
 

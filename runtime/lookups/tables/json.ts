@@ -1,6 +1,6 @@
 import type { LookupSpec } from '../../../api/lookups.ts'
-import { decodeJson } from '../../pipeline/values.ts'
-import { messageOf } from '../../support/fault.ts'
+import { decodeJson } from '../../formats/values.ts'
+import { messageOf } from '../../support/errors.ts'
 import { deepFreeze, type Rows } from '../table.ts'
 import { addRow, bad, quoted, repeated, type Parsed } from './rows.ts'
 

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { BadText } from '../../files/text/charset.ts'
-import { messageOf } from '../../support/fault.ts'
+import { messageOf } from '../../support/errors.ts'
 import { deepFreeze, type Rows } from '../table.ts'
 
 /** What a reader of one format gives. */

@@ -1,5 +1,5 @@
-import type { RecordReader } from '../../kafka/records/record-reader.ts'
-import { decodeJson, decodeText } from '../../pipeline/values.ts'
+import type { RecordReader } from '../../record/record-reader.ts'
+import { decodeJson, decodeText } from '../../formats/values.ts'
 import { deepFreeze, type Rows } from '../table.ts'
 
 /** What a key costs beside its bytes. Without it, a table of tiny rows could fill any heap. */

@@ -1,13 +1,13 @@
-import type { Feed } from '../../kafka/fetch/feed.ts'
+import type { FetchBuffer } from '../../kafka/fetch/fetch-buffer.ts'
 import { Fetcher } from '../../kafka/fetch/fetcher.ts'
 import { EARLIEST, LATEST, listOffsets } from '../../kafka/list-offsets.ts'
-import { keyOf, nameOf, partitionsOf } from '../../kafka/partitions.ts'
-import { RecordReader } from '../../kafka/records/record-reader.ts'
+import { keyOf, nameOf, partitionsOf } from '../../record/partitions.ts'
+import { RecordReader } from '../../record/record-reader.ts'
 import { topicSettings } from '../../kafka/topic-admin.ts'
 import { BrokerError, missingTopic } from '../../kafka/wire/errors.ts'
-import { Fault, messageOf } from '../../support/fault.ts'
-import { Bell, inBackground, sleep } from '../../support/waiting.ts'
-import type { LookupSetting, Supplier } from '../open.ts'
+import { ReportedError, messageOf } from '../../support/errors.ts'
+import { Wakeup, inBackground, sleep } from '../../support/waiting.ts'
+import type { LookupOptions, LookupSource } from '../open.ts'
 import { maxTableBytes, tooLarge, type TableSource } from './table-source.ts'
 import { TopicRows } from './topic-rows.ts'
 
@@ -19,7 +19,7 @@ const MAX_WARNINGS = 10
 interface Reading {
   topicId: string
   /** Each with the offset that it has reached, and the end that it had when the reading began. */
-  partitions: { feed: Feed; next: number; end: number }[]
+  partitions: { feed: FetchBuffer; next: number; end: number }[]
   table: TopicRows
   published: boolean
   records: number
@@ -27,23 +27,23 @@ interface Reading {
 }
 
 /** Keeps a table in step with a compacted topic. It joins no group and commits nothing. */
-export class TopicTable implements Supplier {
+export class TopicTable implements LookupSource {
   readonly #source: TableSource
-  readonly #setting: LookupSetting
+  readonly #setting: LookupOptions
   readonly #topic: string
-  readonly #bell = new Bell()
+  readonly #bell = new Wakeup()
   readonly #loaded = Promise.withResolvers<undefined>()
   readonly #limit = maxTableBytes()
   #warnings = 0
 
-  constructor(source: TableSource, setting: LookupSetting) {
+  constructor(source: TableSource, setting: LookupOptions) {
     this.#source = source
     this.#setting = setting
     this.#topic = source.spec.topic as string
   }
 
   open(signal: AbortSignal): Promise<void> {
-    signal.addEventListener('abort', this.#bell.ring)
+    signal.addEventListener('abort', this.#bell.wake)
     signal.addEventListener('abort', () => this.#loaded.reject(signal.reason))
     inBackground(this.#follow(signal))
     return this.#loaded.promise
@@ -53,13 +53,13 @@ export class TopicTable implements Supplier {
   async #follow(signal: AbortSignal): Promise<never> {
     const { cluster, problems } = this.#setting
     for (;;) {
-      const fetcher = new Fetcher(cluster, problems, this.#bell.ring)
+      const fetcher = new Fetcher(cluster, problems, this.#bell.wake)
       try {
         await this.#read(await problems.retry(signal, () => this.#begin(fetcher)), signal)
       } catch (error) {
-        if (!(error instanceof Fault)) throw error
+        if (!(error instanceof ReportedError)) throw error
         const message = `Table ${this.#source.name} cannot be read from topic ${this.#topic}: ${error.message}.`
-        problems.report(this, new Fault(error.reason, message))
+        problems.report(this, new ReportedError(error.reason, message))
         fetcher.close()
         await sleep(CHECK_INTERVAL, signal)
       } finally {
@@ -91,7 +91,7 @@ export class TopicTable implements Supplier {
   /** Returns when the topic has to be read again from its start. */
   async #read(reading: Reading, signal: AbortSignal): Promise<void> {
     // An empty topic has caught up before any fetch is answered.
-    this.#bell.ring()
+    this.#bell.wake()
     for (let checkAt = performance.now() + CHECK_INTERVAL; ;) {
       await this.#bell.wait(checkAt - performance.now())
       signal.throwIfAborted()
@@ -116,11 +116,11 @@ export class TopicTable implements Supplier {
       }
       partition.next = batch.nextOffset
       feed.shift()
-      if (reading.table.bytes > this.#limit) throw new Fault('LimitExceeded', tooLarge(this.#limit))
+      if (reading.table.bytes > this.#limit) throw new ReportedError('LimitExceeded', tooLarge(this.#limit))
     }
   }
 
-  #apply(reading: Reading, feed: Feed, record: RecordReader): void {
+  #apply(reading: Reading, feed: FetchBuffer, record: RecordReader): void {
     reading.records++
     try {
       reading.table.apply(feed.partition, record)
@@ -138,7 +138,7 @@ export class TopicTable implements Supplier {
     // A few bad records are bad changes. This many are a mistake in the spec, and every lookup would miss.
     if (badRecords * 2 > records) {
       const advice = spec.format === 'Text' ? '' : `. If its values are not JSON, set lookups.${name}.format to Text`
-      throw new Fault('FileInvalid', `most of its records have no key, or a value that cannot be read${advice}`)
+      throw new ReportedError('FileInvalid', `most of its records have no key, or a value that cannot be read${advice}`)
     }
     this.#source.publish(table.rows)
     reading.published = true

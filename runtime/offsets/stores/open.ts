@@ -2,7 +2,7 @@ import type { FilesStoreSpec, RedisStoreSpec, ZooKeeperStoreSpec } from '../../.
 import type { FileSystem } from '../../files/file-system.ts'
 import type { RedisTransport } from '../../redis/script.ts'
 import type { Secrets } from '../../support/secrets.ts'
-import type { OffsetStore } from '../store.ts'
+import type { OffsetStore } from '../../contracts/offset-store.ts'
 
 export interface StoreChoice {
   redis?: RedisStoreSpec

@@ -1,16 +1,16 @@
 import { randomUUID } from 'node:crypto'
 import type { RedisStoreSpec } from '../../../api/offset-stores.ts'
-import { keyOf, type TopicPartition } from '../../kafka/partitions.ts'
+import { keyOf, type TopicPartition } from '../../record/partitions.ts'
 import { connectingBy, evaluate, type Script, type ScriptConnection } from '../../redis/script.ts'
 import { RedisServer } from '../../redis/server.ts'
-import type { OffsetStore, StoredPosition } from '../store.ts'
-import { Link } from './link.ts'
+import type { OffsetStore, StoredPosition } from '../../contracts/offset-store.ts'
+import { Link } from '../../support/store-connection.ts'
 import type { StoreContext } from './open.ts'
 import { CLAIM, READ, writing } from './redis-scripts.ts'
 import { corrupt, parseOffset, positionOf, wrongFormat, type LastWrite } from './stored.ts'
 
 /** A position, and if it is set, the offset that Redis must hold for the write to happen. */
-export type Advance = Required<StoredPosition> & { from?: number }
+export type OffsetWrite = Required<StoredPosition> & { from?: number }
 
 type Outcome = ['done', string[]?, string[]?] | ['refused']
 type Reply = Outcome | ['type', key: string, found: string] | ['format', key: string, found: string]
@@ -74,7 +74,7 @@ export class RedisStore implements OffsetStore {
   }
 
   /** `alongside` runs in the same step, only if the positions are taken. If it fails, it must have changed nothing. */
-  write(positions: Advance[], alongside: Script = NOTHING_ELSE): Promise<boolean> {
+  write(positions: OffsetWrite[], alongside: Script = NOTHING_ELSE): Promise<boolean> {
     const byTopic = Map.groupBy(positions, ({ topic }) => topic)
     return this.#link.call(async (redis, claims) => {
       // As text, because Lua's JSON would round a large number.

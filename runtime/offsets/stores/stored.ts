@@ -1,8 +1,8 @@
 // What the stores have in common: how names are spelt, and how what they hold is read.
 import * as z from 'zod'
-import type { TopicPartition } from '../../kafka/partitions.ts'
-import { Fault } from '../../support/fault.ts'
-import type { StoredPosition } from '../store.ts'
+import type { TopicPartition } from '../../record/partitions.ts'
+import { ReportedError } from '../../support/errors.ts'
+import type { StoredPosition } from '../../contracts/offset-store.ts'
 
 /** The version of the stores' layouts. A change needs new fixtures in test/fixtures/offset-stores/. */
 export const FORMAT = 1
@@ -14,15 +14,15 @@ export const pathPart = (name: string): string =>
   /^\.\.?$/.test(name) ? name.replaceAll('.', '%2E') : encodeURIComponent(name)
 
 /** The content is never quoted: a key that was named by mistake may hold anything. */
-export const corrupt = (place: string, what: string): Fault =>
-  new Fault('StoreCorrupt', `${place} ${what}. Mend or remove it.`)
+export const corrupt = (place: string, what: string): ReportedError =>
+  new ReportedError('StoreCorrupt', `${place} ${what}. Mend or remove it.`)
 
-export function wrongFormat(place: string, format: unknown): Fault {
+export function wrongFormat(place: string, format: unknown): ReportedError {
   if (typeof format !== 'number' || !Number.isSafeInteger(format) || format <= FORMAT) {
     return corrupt(place, 'has no valid format version')
   }
   const message = `${place} has format ${format}, and this release knows ${FORMAT}. Use the release that wrote it.`
-  return new Fault('FormatTooNew', message)
+  return new ReportedError('FormatTooNew', message)
 }
 
 /** The version comes first, because a newer format need not fit the schema. */

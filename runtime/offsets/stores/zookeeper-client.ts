@@ -2,10 +2,10 @@ import { randomInt } from 'node:crypto'
 import type { Socket } from 'node:net'
 import zookeeper, { type Client, type Transaction } from 'node-zookeeper-client'
 import { parseAddress, type Address } from '../../kafka/wire/socket.ts'
-import { Fault } from '../../support/fault.ts'
+import { ReportedError } from '../../support/errors.ts'
 import { abortable } from '../../support/waiting.ts'
-import { unreachable, withDeadline } from './deadline.ts'
-import type { Server } from './link.ts'
+import { unreachable, withDeadline } from '../../support/deadline.ts'
+import type { Server } from '../../support/store-connection.ts'
 
 const { NO_NODE, NODE_EXISTS, NOT_EMPTY, NO_AUTH } = zookeeper.Exception
 
@@ -87,7 +87,8 @@ function ask<T>(
       if (!error) return resolve({ value })
       const { code, name } = error as { code: number; name: string }
       if (expected.includes(code)) resolve(undefined)
-      else if (code === NO_AUTH) reject(new Fault('NotAuthorized', `ZooKeeper's ACLs deny access at or below ${path}.`))
+      else if (code === NO_AUTH)
+        reject(new ReportedError('NotAuthorized', `ZooKeeper's ACLs deny access at or below ${path}.`))
       else reject(new Error(name))
     })
   })
@@ -124,7 +125,7 @@ export class Ensemble implements Server<Nodes> {
     }
   }
 
-  explain(error: unknown): Fault {
+  explain(error: unknown): ReportedError {
     return unreachable(`ZooKeeper at ${this.#servers.join(', ')}`, error, 'Check the servers and their addresses.')
   }
 }

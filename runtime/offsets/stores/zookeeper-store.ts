@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto'
 import * as z from 'zod'
 import type { ZooKeeperStoreSpec } from '../../../api/offset-stores.ts'
-import { keyOf, type TopicPartition } from '../../kafka/partitions.ts'
-import { Fault } from '../../support/fault.ts'
-import type { OffsetStore, StoredPosition } from '../store.ts'
-import { Link } from './link.ts'
+import { keyOf, type TopicPartition } from '../../record/partitions.ts'
+import { ReportedError } from '../../support/errors.ts'
+import type { OffsetStore, StoredPosition } from '../../contracts/offset-store.ts'
+import { Link } from '../../support/store-connection.ts'
 import type { StoreContext } from './open.ts'
 import { count, FORMAT, parseOffset, parseVersioned, pathPart, positionOf, type LastWrite } from './stored.ts'
 import { Ensemble, type Nodes } from './zookeeper-client.ts'
@@ -40,7 +40,7 @@ export class ZooKeeperStore implements OffsetStore {
       inParts(partitions, async (some) => {
         for (let tries = 0; tries < CLAIM_TRIES; tries++) if (await this.#tryClaim(nodes, claims, some)) return
         const message = `Something else keeps changing the ZooKeeper nodes below ${this.#root}/weir.`
-        throw new Fault('StoreUnreachable', message, { transient: true })
+        throw new ReportedError('StoreUnreachable', message, { transient: true })
       }),
     )
   }

@@ -1,16 +1,16 @@
 import type { FilesSinkSpec } from '../../../api/files-sink.ts'
 import { groupOf } from '../../../api/job.ts'
 import { milliseconds } from '../../../api/units.ts'
-import type { OwnedPartition } from '../../executor/owned-partition.ts'
+import type { OwnedPartition } from '../../task/task.ts'
 import type { Commit } from '../../executor/participant.ts'
 import { locate } from '../../files/open.ts'
-import type { Start } from '../../offsets/ledger.ts'
-import type { Outputs } from '../../pipeline/outputs.ts'
-import { Redo } from '../../support/fault.ts'
+import type { Start } from '../../offsets/offset-manager.ts'
+import type { Outputs } from '../../record/outputs.ts'
+import { AbortBatchError } from '../../support/errors.ts'
 import { abortable } from '../../support/waiting.ts'
 import type { SinkSurroundings } from '../open.ts'
-import type { Sink } from '../sink.ts'
-import { Drafts } from './drafts.ts'
+import type { Sink } from '../../contracts/sink.ts'
+import { InProgressFolders } from './in-progress-folders.ts'
 import { byTemplate, ONE_PART, type Naming } from './names.ts'
 import { Publisher } from './publisher.ts'
 import { Staging } from './staging.ts'
@@ -27,9 +27,9 @@ export class FileSink implements Sink {
   readonly #staging: Staging
   readonly #naming: Naming
   readonly #publisher: Publisher
-  #drafts: Drafts
+  #drafts: InProgressFolders
   /** Given up before any commit could name them. */
-  readonly #abandoned = new Set<Drafts>()
+  readonly #abandoned = new Set<InProgressFolders>()
 
   constructor(spec: FilesSinkSpec, around: SinkSurroundings) {
     const { job, directory, host } = around
@@ -118,11 +118,11 @@ export class FileSink implements Sink {
     if (!failure) return
     const fault = this.#staging.faultOf(failure.error)
     this.#around.problems.report(this, fault)
-    throw new Redo(fault.problem)
+    throw new AbortBatchError(fault.problem)
   }
 
-  #newDrafts(): Drafts {
-    return new Drafts(
+  #newDrafts(): InProgressFolders {
+    return new InProgressFolders(
       this.#staging,
       this.#naming,
       (partition) => this.#publisher.draftName(partition),

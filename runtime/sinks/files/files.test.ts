@@ -4,8 +4,8 @@ import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { locate } from '../../files/open.ts'
 import { byTemplate, folderTime, numbered } from './names.ts'
-import { sinkNoteIn, type SinkNote } from './note.ts'
-import { sealWholeBatches } from './sealer.ts'
+import { handleIn, type SinkHandle } from './handle.ts'
+import { markCompleteBatches } from './success-marker.ts'
 import { Staging } from './staging.ts'
 
 const record = {
@@ -55,9 +55,9 @@ test('a folder is sealed only once every partition has left it, and has renamed 
   const staging = new Staging({ prefix }, locate(prefix, 1000), 'group')
   const [a, b] = ['a', 'b'].map((draft, number) => ({ draft, part: { folder: 'out-1000', number, step: 2 } }))
   for (const { draft } of [a, b]) await staging.files.write(staging.pathOf(`${draft}/part`), Buffer.from(draft))
-  await Promise.all([staging.remind(500), staging.remind(1000), staging.publish(a)])
-  const after = async (other: Omit<SinkNote, 'format'> | undefined) => {
-    await sealWholeBatches(staging, async () => [
+  await Promise.all([staging.markIncomplete(500), staging.markIncomplete(1000), staging.publish(a)])
+  const after = async (other: Omit<SinkHandle, 'format'> | undefined) => {
+    await markCompleteBatches(staging, async () => [
       { format: 1, closed: 1000, staged: a },
       other && { format: 1, ...other },
     ])
@@ -73,9 +73,9 @@ test('a folder is sealed only once every partition has left it, and has renamed 
 test('a note of format 1 is read, and a later format or a path in it is refused', () => {
   const fixture = new URL('../../../test/fixtures/file-sink-note-format-1.json', import.meta.url)
   const files = JSON.parse(readFileSync(fixture, 'utf8'))
-  expect(sinkNoteIn({ parts: { files } }, 'it')).toEqual(files)
-  expect(() => sinkNoteIn({ parts: { files: { format: 2 } } }, 'it')).toThrow(
+  expect(handleIn({ parts: { files } }, 'it')).toEqual(files)
+  expect(() => handleIn({ parts: { files: { format: 2 } } }, 'it')).toThrow(
     expect.objectContaining({ reason: 'FormatTooNew' }),
   )
-  expect(() => sinkNoteIn({ parts: { files: { ...files, staged: { draft: '..' } } } }, 'it')).toThrow('is damaged')
+  expect(() => handleIn({ parts: { files: { ...files, staged: { draft: '..' } } } }, 'it')).toThrow('is damaged')
 })

@@ -1,5 +1,5 @@
 import { topicName } from '../../../api/names.ts'
-import type { FlowingRecord } from '../../pipeline/record.ts'
+import type { FlowingRecord } from '../../record/flowing-record.ts'
 
 const HOUR = 3_600_000
 const YEAR_10000 = Date.UTC(10_000, 0)

@@ -1,17 +1,17 @@
 import { randomUUID } from 'node:crypto'
 import { milliseconds } from '../../../api/units.ts'
-import type { OwnedPartition } from '../../executor/owned-partition.ts'
+import type { OwnedPartition } from '../../task/task.ts'
 import type { Commit } from '../../executor/participant.ts'
-import { keyOf, nameOf, type TopicPartition } from '../../kafka/partitions.ts'
-import type { Start } from '../../offsets/ledger.ts'
+import { keyOf, nameOf, type TopicPartition } from '../../record/partitions.ts'
+import type { Start } from '../../offsets/offset-manager.ts'
 import { inBackground } from '../../support/waiting.ts'
 import type { SinkSurroundings } from '../open.ts'
-import type { Draft } from './drafts.ts'
+import type { InProgressFolder } from './in-progress-folders.ts'
 import { folderTime } from './names.ts'
-import { FORMAT, NOTE_NAME, sinkNoteIn, type SinkNote, type Staged } from './note.ts'
-import { sealWholeBatches } from './sealer.ts'
+import { FORMAT, HANDLE_NAME, handleIn, type SinkHandle, type PendingFolder } from './handle.ts'
+import { markCompleteBatches } from './success-marker.ts'
 import { severalAtOnce } from './several.ts'
-import { shortHash, unsealedTimes, type Staging } from './staging.ts'
+import { shortHash, incompleteTimes, type Staging } from './staging.ts'
 
 const FOR_EVER = new AbortController().signal
 
@@ -37,7 +37,7 @@ export class Publisher {
   readonly #interval: number
   readonly #restored = new WeakMap<Start, Feeder>()
   readonly #feeders = new Map<string, Feeder>()
-  #committing: { staged: Staged; names: string[] }[] = []
+  #committing: { staged: PendingFolder; names: string[] }[] = []
   #batchTime = 0
   #sealsDue = 0
 
@@ -90,12 +90,12 @@ export class Publisher {
     this.#feeders.delete(keyOf(owned))
   }
 
-  async stage(commit: Commit, drafts: Map<string, Draft>): Promise<void> {
+  async stage(commit: Commit, drafts: Map<string, InProgressFolder>): Promise<void> {
     this.#batchTime = commit.time
     this.#committing = []
     const order = this.#around.feeders().map(keyOf)
     const times = new Set<number>()
-    const notes: [OwnedPartition, Feeder, Staged | undefined][] = []
+    const notes: [OwnedPartition, Feeder, PendingFolder | undefined][] = []
     for (const owned of commit.partitions) {
       const feeder = this.#feeders.get(keyOf(owned))
       if (!feeder) continue
@@ -103,11 +103,11 @@ export class Publisher {
       if (staged?.part) times.add(feeder.time)
       notes.push([owned, feeder, staged])
     }
-    for (const time of times) await this.#retry(commit.signal, () => this.#staging.remind(time))
+    for (const time of times) await this.#retry(commit.signal, () => this.#staging.markIncomplete(time))
     const closed = await this.#closedBy(commit)
     for (const [owned, feeder, staged] of notes) {
       feeder.closed = Math.max(feeder.closed, closed)
-      owned.attach(NOTE_NAME, { format: FORMAT, closed: feeder.closed, staged } satisfies SinkNote)
+      owned.attach(HANDLE_NAME, { format: FORMAT, closed: feeder.closed, staged } satisfies SinkHandle)
     }
   }
 
@@ -124,10 +124,10 @@ export class Publisher {
     else if (endsBatch && this.#sealsDue++ === 0) inBackground(this.#sealWhileDue())
   }
 
-  #stageDraft(draft: Draft | undefined, feeder: Feeder, order: string[]): Staged | undefined {
+  #stageDraft(draft: InProgressFolder | undefined, feeder: Feeder, order: string[]): PendingFolder | undefined {
     const names = [...(draft?.byName.values() ?? [])].filter(({ exists }) => exists).map(({ name }) => name)
     if (!draft || names.length === 0) return undefined
-    const staged: Staged = { draft: draft.name }
+    const staged: PendingFolder = { draft: draft.name }
     if (this.#inFolders) {
       const time = folderTime(this.#batchTime, feeder.closed, this.#interval)
       if (time !== feeder.time) [feeder.time, feeder.parts] = [time, 0]
@@ -143,7 +143,7 @@ export class Publisher {
     const { time, endsBatch, signal } = commit
     if (!this.#inFolders) return 0
     if (!isLast(commit) || !this.needsLastCommit) return endsBatch ? time : time - 1
-    return Math.max(time, unsealedTimes(await this.#retry(signal, () => this.#staging.list())).at(-1) ?? 0)
+    return Math.max(time, incompleteTimes(await this.#retry(signal, () => this.#staging.list())).at(-1) ?? 0)
   }
 
   async #sealWhileDue(): Promise<void> {
@@ -155,18 +155,18 @@ export class Publisher {
   }
 
   #seal(signal: AbortSignal): Promise<void> {
-    const readNotes = async (): Promise<(SinkNote | undefined)[]> => {
+    const readNotes = async (): Promise<(SinkHandle | undefined)[]> => {
       const feeders = this.#around.feeders()
       const notes = await this.#notes(feeders)
       return feeders.map((each) => notes.get(keyOf(each)))
     }
-    return this.#retry(signal, () => sealWholeBatches(this.#staging, readNotes))
+    return this.#retry(signal, () => markCompleteBatches(this.#staging, readNotes))
   }
 
-  async #notes(partitions: TopicPartition[] | null): Promise<Map<string, SinkNote>> {
-    const notes = new Map<string, SinkNote>()
+  async #notes(partitions: TopicPartition[] | null): Promise<Map<string, SinkHandle>> {
+    const notes = new Map<string, SinkHandle>()
     for (const [key, commit] of await this.#around.commits(partitions)) {
-      const note = sinkNoteIn(commit.note, `the commit of ${nameOf(commit)}`)
+      const note = handleIn(commit.metadata, `the commit of ${nameOf(commit)}`)
       if (note) notes.set(key, note)
     }
     return notes

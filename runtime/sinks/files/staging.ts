@@ -3,20 +3,20 @@ import { basename, dirname, join } from 'node:path'
 import type { FilesSinkSpec } from '../../../api/files-sink.ts'
 import { FileError, type FileSystem } from '../../files/file-system.ts'
 import type { Located } from '../../files/open.ts'
-import { Fault } from '../../support/fault.ts'
+import { ReportedError } from '../../support/errors.ts'
 import { numbered, partName } from './names.ts'
-import type { Staged } from './note.ts'
+import type { PendingFolder } from './handle.ts'
 import { severalAtOnce } from './several.ts'
 
-const REMINDER = /^unsealed-(\d+)-/
+const INCOMPLETE_MARKER = /^unsealed-(\d+)-/
 const NOTHING = Buffer.alloc(0)
 
 export const shortHash = (...parts: (string | number)[]): string =>
   createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 12)
 
 /** The times of the batch folders that these entries of the staging folder say are waiting for _SUCCESS. */
-export const unsealedTimes = (names: string[]): number[] =>
-  [...new Set(names.flatMap((name) => REMINDER.exec(name)?.[1] ?? []).map(Number))].sort((a, b) => a - b)
+export const incompleteTimes = (names: string[]): number[] =>
+  [...new Set(names.flatMap((name) => INCOMPLETE_MARKER.exec(name)?.[1] ?? []).map(Number))].sort((a, b) => a - b)
 
 /**
  * The hidden folder beside the output, in which files are written and from which they are renamed. Each method is one
@@ -39,8 +39,11 @@ export class Staging {
     this.#folder = join(this.#base, `.weir-staging-${shortHash(group, this.#stem)}`)
   }
 
-  faultOf({ message, denied }: FileError): Fault {
-    return new Fault(denied ? 'NotAuthorized' : 'SinkUnavailable', `Cannot write to ${this.#location} (${message}).`)
+  faultOf({ message, denied }: FileError): ReportedError {
+    return new ReportedError(
+      denied ? 'NotAuthorized' : 'SinkUnavailable',
+      `Cannot write to ${this.#location} (${message}).`,
+    )
   }
 
   /** Runs some of the methods below, and turns their failure into a Fault. */
@@ -79,12 +82,12 @@ export class Staging {
   }
 
   /** Leaves word that a batch folder will need _SUCCESS, so that nobody has to search the output for such folders. */
-  remind(time: number): Promise<void> {
+  markIncomplete(time: number): Promise<void> {
     return this.files.write(this.pathOf(`unsealed-${time}-${randomUUID()}`), NOTHING)
   }
 
   /** Gives the files of a draft their final names. A name that is taken is left to the file that has it. */
-  async publish({ draft, part }: Staged, names?: string[]): Promise<void> {
+  async publish({ draft, part }: PendingFolder, names?: string[]): Promise<void> {
     const folder = this.pathOf(draft)
     for (const name of names ?? (await this.#filesBelow(folder))) {
       const target = (taken: number): string =>
@@ -95,11 +98,11 @@ export class Staging {
   }
 
   /** Writes _SUCCESS, unless the commit that was to make the folder failed. `names` are the staging folder's entries. */
-  async seal(time: number, names: string[]): Promise<void> {
+  async markComplete(time: number, names: string[]): Promise<void> {
     const folder = join(this.#base, this.batchFolder(time))
     const success = join(folder, '_SUCCESS')
     if ((await this.files.stat(folder)) && !(await this.files.stat(success))) await this.files.write(success, NOTHING)
-    await this.remove(names.filter((name) => unsealedTimes([name])[0] === time))
+    await this.remove(names.filter((name) => incompleteTimes([name])[0] === time))
   }
 
   async #filesBelow(folder: string): Promise<string[]> {

@@ -1,4 +1,4 @@
-import type { Output } from '../../pipeline/outputs.ts'
+import type { Output } from '../../record/outputs.ts'
 
 type Record = Output['record']
 

@@ -1,25 +1,25 @@
 import type { RedisSinkSpec } from '../../../api/redis-sink.ts'
 import { milliseconds } from '../../../api/units.ts'
-import type { OwnedPartition } from '../../executor/owned-partition.ts'
-import { keyOf } from '../../kafka/partitions.ts'
-import type { StoredPosition } from '../../offsets/store.ts'
-import { Link } from '../../offsets/stores/link.ts'
+import type { OwnedPartition } from '../../task/task.ts'
+import { keyOf } from '../../record/partitions.ts'
+import type { StoredPosition } from '../../contracts/offset-store.ts'
+import { Link } from '../../support/store-connection.ts'
 import { RedisStore } from '../../offsets/stores/redis-store.ts'
-import type { Outputs } from '../../pipeline/outputs.ts'
+import type { Outputs } from '../../record/outputs.ts'
 import { connectingBy, evaluate, type ScriptConnection } from '../../redis/script.ts'
 import { RedisServer } from '../../redis/server.ts'
-import { Redo } from '../../support/fault.ts'
+import { AbortBatchError } from '../../support/errors.ts'
 import type { Problems } from '../../support/problems.ts'
 import type { SinkSurroundings } from '../open.ts'
-import type { Sink } from '../sink.ts'
+import type { Sink } from '../../contracts/sink.ts'
 import { keyTemplate } from './key-template.ts'
-import { Results, type Change } from './results.ts'
+import { RedisWrites, type RedisWrite } from './writes.ts'
 
 const NOT_THE_OWNER = 'The connection to Redis was lost, or another executor has claimed these partitions.'
 
 /** Holds a batch's results until its commit, and then writes them with one script. */
 export class RedisSink implements Sink {
-  readonly #results: Results
+  readonly #results: RedisWrites
   readonly #keyOf: ReturnType<typeof keyTemplate>
   readonly #server: RedisServer
   readonly #link: Link<ScriptConnection, never>
@@ -31,7 +31,7 @@ export class RedisSink implements Sink {
   readonly #stored = new Map<string, number>()
 
   constructor(target: RedisSinkSpec, { job: { spec }, secrets, host, problems, namedStore }: SinkSurroundings) {
-    this.#results = new Results(target.operation)
+    this.#results = new RedisWrites(target.operation)
     this.#keyOf = keyTemplate(target.key)
     this.#server = new RedisServer(target, secrets, 'SinkUnavailable')
     this.#link = new Link(connectingBy(this.#server, host.redis), milliseconds(spec.kafka.requestTimeout))
@@ -58,7 +58,7 @@ export class RedisSink implements Sink {
   }
 
   write(outputs: Outputs): boolean {
-    const changes: [string, Change][] = []
+    const changes: [string, RedisWrite][] = []
     for (let index = 0; index < outputs.count; index++) {
       const { record, value } = outputs.at(index)
       const key = this.#keyOf(record)
@@ -89,7 +89,7 @@ export class RedisSink implements Sink {
     // A try that loses its answer loses its connection and its claims too, so the next is refused. Claiming again here
     // could apply the batch twice. Instead the offsets are read anew, and tell whether it was applied.
     const taken = await this.#problems.retry(signal, () => (this.#store as RedisStore).write(advances, script))
-    if (!taken) throw new Redo({ reason: 'SinkUnavailable', message: NOT_THE_OWNER })
+    if (!taken) throw new AbortBatchError({ reason: 'SinkUnavailable', message: NOT_THE_OWNER })
     this.#results.clear()
     for (const each of positions) this.#stored.set(keyOf(each), each.offset)
   }

@@ -3,7 +3,7 @@ import type { FileSystem } from '../../files/file-system.ts'
 import { blocksOf, FILE_START, type Block } from '../../files/text/blocks.ts'
 import { HEAD_BYTES } from '../../files/text/charset.ts'
 import { contentOf, isGzip } from '../../files/text/content.ts'
-import { isSameVersion, unread, versionOf, type Progress } from './progress.ts'
+import { isSameVersion, unread, versionOf, type FileProgress } from './progress.ts'
 import type { ListedFile } from './scanner.ts'
 
 /** Past this size, a file that has only grown is not read from its start again to prove that. */
@@ -17,17 +17,17 @@ export interface ReadingOptions {
 }
 
 /** The progress that a file has made, and the lines that made it: those of `block` from the index `first` on. */
-export interface Advance {
-  progress: Progress
+export interface ReadResult {
+  progress: FileProgress
   lines?: { block: Block; first: number }
 }
 
 /** Reads what is new in a file since `before`. Throws BadText or FileError. */
 export async function* advancesOf(
   file: ListedFile,
-  before: Progress | undefined,
+  before: FileProgress | undefined,
   options: ReadingOptions,
-): AsyncGenerator<Advance> {
+): AsyncGenerator<ReadResult> {
   const { files, encoding } = options
   let progress = await resume(file, before, options)
   const { from } = progress
@@ -48,7 +48,11 @@ export async function* advancesOf(
   yield { progress: { ...progress, finished: true } }
 }
 
-async function resume(file: ListedFile, before: Progress | undefined, options: ReadingOptions): Promise<Progress> {
+async function resume(
+  file: ListedFile,
+  before: FileProgress | undefined,
+  options: ReadingOptions,
+): Promise<FileProgress> {
   if (!before) return unread(file)
   if (isSameVersion(file, before) || (await beginsAsBefore(file, before, options))) {
     return { ...before, ...versionOf(file), finished: false, missing: undefined }
@@ -57,7 +61,7 @@ async function resume(file: ListedFile, before: Progress | undefined, options: R
   return unread(file)
 }
 
-async function beginsAsBefore(file: ListedFile, before: Progress, { files }: ReadingOptions): Promise<boolean> {
+async function beginsAsBefore(file: ListedFile, before: FileProgress, { files }: ReadingOptions): Promise<boolean> {
   const { to } = before
   const onlyGrown = file.id === before.id && file.size > before.size && !isGzip(file.path)
   let { bytes, checksum } = onlyGrown && to.bytes > CHECKED_WHOLE_UP_TO ? before.from : FILE_START

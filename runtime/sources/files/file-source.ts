@@ -1,23 +1,23 @@
 import { filesTopicOf } from '../../../api/source-topics.ts'
 import type { FilesSourceSpec } from '../../../api/source.ts'
 import { milliseconds } from '../../../api/units.ts'
-import type { OwnedPartition } from '../../executor/owned-partition.ts'
+import type { OwnedPartition } from '../../task/task.ts'
 import type { Commit } from '../../executor/participant.ts'
 import type { Surroundings } from '../../executor/surroundings.ts'
 import { locate } from '../../files/open.ts'
-import { BufferPool } from '../../kafka/buffer-pool.ts'
-import type { Position } from '../../kafka/partitions.ts'
-import type { Start } from '../../offsets/ledger.ts'
-import { Fault } from '../../support/fault.ts'
+import { BufferPool } from '../../record/buffer-pool.ts'
+import type { Position } from '../../record/partitions.ts'
+import type { Start } from '../../offsets/offset-manager.ts'
+import { ReportedError } from '../../support/errors.ts'
 import { inBackground, sleep } from '../../support/waiting.ts'
-import type { Source, SourceFeed } from '../source.ts'
+import type { Source, SourceFeed } from '../../contracts/source.ts'
 import { Glob, type FoundFile } from './glob.ts'
-import { LineFeed } from './line-feed.ts'
+import { LineBuffer } from './line-buffer.ts'
 import { ownOutputMatcher } from './own-output.ts'
 import { ProgressTopic } from './progress-topic.ts'
 import { Scanner, type Listing } from './scanner.ts'
-import { ShareReader, type ReaderParts } from './share-reader.ts'
-import { Share } from './share.ts'
+import { SplitReader, type SplitReaderOptions } from './split-reader.ts'
+import { FileSplit } from './file-split.ts'
 
 const SCAN_PAUSE = 1000
 /** A slow listing takes at most about a tenth of the time. */
@@ -29,17 +29,17 @@ const PAUSE_PER_SCAN_TIME = 10
  */
 export class FileSource implements Source {
   readonly #around: Surroundings
-  readonly #parts: ReaderParts
+  readonly #parts: SplitReaderOptions
   readonly #nothingMatches: string
   readonly #topic: ProgressTopic
   readonly #scanner: Scanner
   readonly #pool = new BufferPool()
   readonly #life = new AbortController()
-  readonly #shares = new WeakMap<Start, Share>()
-  readonly #readers = new Map<SourceFeed, { reader: ShareReader; partition: number }>()
+  readonly #shares = new WeakMap<Start, FileSplit>()
+  readonly #readers = new Map<SourceFeed, { reader: SplitReader; partition: number }>()
   #listing: Listing | undefined
   #watching = false
-  #unwritten: ReturnType<Share['takeChanges']> = []
+  #unwritten: ReturnType<FileSplit['takeChanges']> = []
 
   constructor({ path, encoding }: FilesSourceSpec, around: Surroundings) {
     const { job, directory, host, home, problems, log, changed } = around
@@ -71,7 +71,7 @@ export class FileSource implements Source {
   async ends(): Promise<Map<string, number>> {
     const listing = await this.#scanner.scan()
     if (listing.size === 0) {
-      if (await this.#topic.isEmpty()) throw new Fault('FileInvalid', this.#nothingMatches)
+      if (await this.#topic.isEmpty()) throw new ReportedError('FileInvalid', this.#nothingMatches)
       this.#around.log.info(this.#nothingMatches)
     }
     this.#distribute(listing)
@@ -99,7 +99,7 @@ export class FileSource implements Source {
     let forgotten = 0
     for (const [index, start] of own.entries()) {
       const files = stored[index] ?? new Map<string, never>()
-      const share = new Share(files)
+      const share = new FileSplit(files)
       // Any progress has moved the offset, so only a reset brings it back to 0.
       if (start.offset === 0 && !start.blocked) {
         forgotten += files.size
@@ -112,9 +112,9 @@ export class FileSource implements Source {
   }
 
   open(start: Start, { offset }: Position): SourceFeed {
-    const share = this.#shares.get(start) as Share
-    const feed = new LineFeed(share, offset, this.#pool, this.#around.changed)
-    const reader = new ShareReader(feed, share.rewind(offset), this.#parts)
+    const share = this.#shares.get(start) as FileSplit
+    const feed = new LineBuffer(share, offset, this.#pool, this.#around.changed)
+    const reader = new SplitReader(feed, share.rewind(offset), this.#parts)
     this.#readers.set(feed, { reader, partition: start.partition })
     if (this.#listing) reader.offer(this.#listing.get(start.partition) ?? [])
     if (!this.#parts.bounded && !this.#watching) inBackground(this.#watch())

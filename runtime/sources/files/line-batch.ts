@@ -1,7 +1,7 @@
 import type { Block } from '../../files/text/blocks.ts'
-import type { BufferPool } from '../../kafka/buffer-pool.ts'
-import * as layout from '../../kafka/records/layout.ts'
-import { varintSize, writeVarint } from '../../kafka/records/varint.ts'
+import type { BufferPool } from '../../record/buffer-pool.ts'
+import * as layout from '../../record/layout.ts'
+import { varintSize, writeVarint } from '../../record/varint.ts'
 
 /** The most that a record takes beside its value: three numbers of four bytes, and four fields of one. */
 const RECORD_OVERHEAD = 16

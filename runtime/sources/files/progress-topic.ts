@@ -1,15 +1,15 @@
 import type { Cluster } from '../../kafka/cluster.ts'
 import { LATEST, listOffsets, READ_UNCOMMITTED } from '../../kafka/list-offsets.ts'
-import { keyOf, nameOf, partitionsOf, type TopicPartition } from '../../kafka/partitions.ts'
+import { keyOf, nameOf, partitionsOf, type TopicPartition } from '../../record/partitions.ts'
 import type { Destination } from '../../kafka/produce/destination.ts'
 import type { SharedProducer } from '../../kafka/produce/shared-producer.ts'
-import { tailSize } from '../../kafka/records/batch-builder.ts'
-import { partitionFor } from '../../kafka/records/murmur2.ts'
-import { SmallLog, textOf } from '../../kafka/small-log.ts'
+import { tailSize } from '../../record/batch-builder.ts'
+import { partitionFor } from '../../record/murmur2.ts'
+import { PartitionLog, textOf } from '../../kafka/partition-log.ts'
 import { ensureOwnTopic } from '../../kafka/topic-admin.ts'
-import { envelopeOf } from '../../pipeline/record-view.ts'
-import { Fault } from '../../support/fault.ts'
-import { formatProgress, parseProgress, type Progress } from './progress.ts'
+import { envelopeOf } from '../../record/record-view.ts'
+import { ReportedError } from '../../support/errors.ts'
+import { formatProgress, parseProgress, type FileProgress } from './progress.ts'
 
 /** For ever: with another count, files would belong to partitions that lack their progress. */
 const PARTITIONS = 32
@@ -41,7 +41,10 @@ export class ProgressTopic {
     this.#destination ??= await this.#producer.lookUp(this.name)
     const { partitions } = this.#destination
     if (partitions === PARTITIONS) return
-    throw new Fault('CheckpointInvalid', `Topic ${this.name} has ${partitions} partitions, and needs ${PARTITIONS}.`)
+    throw new ReportedError(
+      'CheckpointInvalid',
+      `Topic ${this.name} has ${partitions} partitions, and needs ${PARTITIONS}.`,
+    )
   }
 
   /** One try at telling whether the job has never seen a file. */
@@ -50,13 +53,13 @@ export class ProgressTopic {
   }
 
   /** One try. The maps are in the order of the partitions. */
-  async read(partitions: TopicPartition[]): Promise<Map<string, Progress>[]> {
+  async read(partitions: TopicPartition[]): Promise<Map<string, FileProgress>[]> {
     const ends = await this.#ends(partitions)
     return Promise.all(partitions.map((partition) => this.#readUpTo(partition, ends.get(keyOf(partition)) ?? 0)))
   }
 
   /** Hands a record to the job's producer. Without progress, the file is forgotten. */
-  write(path: string, progress: Progress | undefined): void {
+  write(path: string, progress: FileProgress | undefined): void {
     const key = Buffer.from(path)
     const value = progress ? Buffer.from(formatProgress(progress)) : null
     const envelope = envelopeOf(key, Date.now())
@@ -72,8 +75,8 @@ export class ProgressTopic {
     return listOffsets(this.#cluster, partitions, LATEST, READ_UNCOMMITTED)
   }
 
-  async #readUpTo({ topic, partition }: TopicPartition, end: number): Promise<Map<string, Progress>> {
-    const log = new SmallLog(this.#cluster, { topic, partition })
+  async #readUpTo({ topic, partition }: TopicPartition, end: number): Promise<Map<string, FileProgress>> {
+    const log = new PartitionLog(this.#cluster, { topic, partition })
     const place = nameOf({ topic, partition })
     const latest = new Map<string, string>()
     await log.scan(0, end, (record) => {

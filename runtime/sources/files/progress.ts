@@ -1,8 +1,8 @@
 import * as z from 'zod'
 import type { FileEntry } from '../../files/file-system.ts'
 import { FILE_START } from '../../files/text/blocks.ts'
-import { formatTooNew } from '../../offsets/checkpoint/format.ts'
-import { Fault } from '../../support/fault.ts'
+import { formatTooNew } from '../../offsets/checkpoint-format.ts'
+import { ReportedError } from '../../support/errors.ts'
 
 const FORMAT = 1
 
@@ -28,7 +28,7 @@ const progress = z.object({
 })
 
 /** How far one file has been read. */
-export type Progress = z.output<typeof progress>
+export type FileProgress = z.output<typeof progress>
 export type Version = Pick<FileEntry, 'size' | 'modified' | 'id'>
 
 export const versionOf = ({ size, modified, id }: Version): Version => ({ size, modified, id })
@@ -36,7 +36,7 @@ export const versionOf = ({ size, modified, id }: Version): Version => ({ size, 
 export const isSameVersion = (a: Version, b: Version): boolean =>
   a.size === b.size && a.modified === b.modified && a.id === b.id
 
-export const unread = (file: Version): Progress => ({
+export const unread = (file: Version): FileProgress => ({
   ...versionOf(file),
   line: 0,
   from: FILE_START,
@@ -44,10 +44,10 @@ export const unread = (file: Version): Progress => ({
   finished: false,
 })
 
-export const formatProgress = (fields: Progress): string => JSON.stringify({ format: FORMAT, ...fields })
+export const formatProgress = (fields: FileProgress): string => JSON.stringify({ format: FORMAT, ...fields })
 
 /** `place` names the record, for messages. */
-export function parseProgress(text: string, place: string): Progress {
+export function parseProgress(text: string, place: string): FileProgress {
   let format: number
   try {
     const fields: unknown = JSON.parse(text)
@@ -55,7 +55,7 @@ export function parseProgress(text: string, place: string): Progress {
     if (format <= FORMAT) return progress.parse(fields)
   } catch {
     const advice = 'Delete that record with a tombstone, and the file is read again.'
-    throw new Fault('CheckpointInvalid', `${place} is not the progress of a file. ${advice}`)
+    throw new ReportedError('CheckpointInvalid', `${place} is not the progress of a file. ${advice}`)
   }
   throw formatTooNew(place, format)
 }

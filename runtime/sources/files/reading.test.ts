@@ -2,15 +2,15 @@ import { readFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { BufferPool } from '../../kafka/buffer-pool.ts'
-import { RecordReader } from '../../kafka/records/record-reader.ts'
+import { BufferPool } from '../../record/buffer-pool.ts'
+import { RecordReader } from '../../record/record-reader.ts'
 import { advancesOf } from './file-reading.ts'
-import { LineFeed } from './line-feed.ts'
-import { formatProgress, parseProgress, type Progress } from './progress.ts'
-import { Share } from './share.ts'
+import { LineBuffer } from './line-buffer.ts'
+import { formatProgress, parseProgress, type FileProgress } from './progress.ts'
+import { FileSplit } from './file-split.ts'
 
 /** Reads a file on from `before`, commits after at most so many offsets, and gives what was done until then. */
-async function run(path: string, bytes: Buffer, before: Progress | undefined, offsets = Infinity, settled = true) {
+async function run(path: string, bytes: Buffer, before: FileProgress | undefined, offsets = Infinity, settled = true) {
   const files = {
     async *read(_: string, start = 0, end = bytes.length) {
       for (let at = start; at < end; at += 50_000) yield bytes.subarray(at, Math.min(at + 50_000, end))
@@ -18,8 +18,8 @@ async function run(path: string, bytes: Buffer, before: Progress | undefined, of
   }
   const file = { path, name: path, kind: 'file', size: bytes.length, modified: 0, id: '1', settled } as const
   const [lines, warnings]: string[][] = [[], []]
-  const share = new Share(new Map())
-  const feed: LineFeed = new LineFeed(share, 0, new BufferPool(), () => {
+  const share = new FileSplit(new Map())
+  const feed: LineBuffer = new LineBuffer(share, 0, new BufferPool(), () => {
     const { bytes, file } = feed.peek()!
     for (const record = bytes && new RecordReader(bytes, false); record?.next() && record.offset < offsets;) {
       const value = record.bytes.toString('utf8', record.valueStart, record.headersStart)
@@ -43,7 +43,7 @@ test('however a file grows, and wherever its reading is cut off, each line comes
     async (parts, stops, packed) => {
       const whole = Buffer.from(parts.flat().join(''))
       const read: string[] = []
-      let progress: Progress | undefined
+      let progress: FileProgress | undefined
       for (const [percent, offsets] of [...stops.sort(([a], [b]) => a - b), [100, Infinity]]) {
         // A writer that is cut off leaves half a line, or half a CRLF, but here not half a letter.
         let length = Math.ceil((whole.length * percent) / 100)

@@ -1,5 +1,5 @@
 import { FileError } from '../../files/file-system.ts'
-import { Fault } from '../../support/fault.ts'
+import { ReportedError } from '../../support/errors.ts'
 import type { FoundFile } from './glob.ts'
 import { isSameVersion } from './progress.ts'
 import { partitionOfFile } from './progress-topic.ts'
@@ -17,8 +17,8 @@ export interface ListedFile extends FoundFile {
 /** The files that were there at one time, by partition. */
 export type Listing = Map<number, ListedFile[]>
 
-export const unavailable = (location: string, { message, denied }: FileError): Fault =>
-  new Fault(denied ? 'NotAuthorized' : 'SourceUnavailable', `Cannot read ${location} (${message}).`)
+export const unavailable = (location: string, { message, denied }: FileError): ReportedError =>
+  new ReportedError(denied ? 'NotAuthorized' : 'SourceUnavailable', `Cannot read ${location} (${message}).`)
 
 /** Lists the source's files once for all partitions. */
 export class Scanner {

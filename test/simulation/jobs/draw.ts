@@ -1,4 +1,4 @@
-import type { BuildStream, Stream } from '../../../runtime/pipeline/types.ts'
+import type { BuildStream, Stream } from '../../../runtime/contracts/job-api.ts'
 import type { Random } from '../time/random.ts'
 import type { World } from '../world.ts'
 import { Defects } from './defects.ts'

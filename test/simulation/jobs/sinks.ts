@@ -1,4 +1,4 @@
-import type { Stream } from '../../../runtime/pipeline/types.ts'
+import type { Stream } from '../../../runtime/contracts/job-api.ts'
 import type { Kafka } from '../services/kafka/kafka.ts'
 import type { World } from '../world.ts'
 import { numberOf, type Unit, type Value } from './units.ts'

@@ -1,4 +1,4 @@
-import type { Stream } from '../../../runtime/pipeline/types.ts'
+import type { Stream } from '../../../runtime/contracts/job-api.ts'
 import { sleep } from '../../../runtime/support/waiting.ts'
 import type { Random } from '../time/random.ts'
 import { keyOf, numberOf, type Unit, type Value } from './units.ts'

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import type { BuildStream } from '../../../runtime/pipeline/types.ts'
+import type { BuildStream } from '../../../runtime/contracts/job-api.ts'
 import { range, scenario, sorted } from './scene.ts'
 
 test(

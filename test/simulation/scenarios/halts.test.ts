@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import type { BuildStream, Stream } from '../../../runtime/pipeline/types.ts'
+import type { BuildStream, Stream } from '../../../runtime/contracts/job-api.ts'
 import { sleep } from '../../../runtime/support/waiting.ts'
 import { range, scenario, sorted } from './scene.ts'
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import type { Work } from '../../../api/executor.ts'
-import type { BuildStream } from '../../../runtime/pipeline/types.ts'
+import type { BuildStream } from '../../../runtime/contracts/job-api.ts'
 import { sleep } from '../../../runtime/support/waiting.ts'
 import { committedBy, range, scenario, type Scene } from './scene.ts'
 

@@ -1,6 +1,6 @@
 import { expect } from 'vitest'
 import type { ExecutorStatus } from '../../../api/executor.ts'
-import type { BuildStream } from '../../../runtime/pipeline/types.ts'
+import type { BuildStream } from '../../../runtime/contracts/job-api.ts'
 import { sleep } from '../../../runtime/support/waiting.ts'
 import type { PlainRecord } from '../../support/batches.ts'
 import { Executor, releaseOf } from '../executor.ts'

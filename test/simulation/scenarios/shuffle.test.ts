@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
-import type { BuildStream, SourceStream, Stream } from '../../../runtime/pipeline/types.ts'
+import type { BuildStream, SourceStream, Stream } from '../../../runtime/contracts/job-api.ts'
 import { currentProcess } from '../time/clock.ts'
 import { DELIVERIES, logOf, range, scenario, type Scene } from './scene.ts'
 

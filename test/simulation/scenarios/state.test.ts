@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
-import type { BuildStream, SourceStream } from '../../../runtime/pipeline/types.ts'
+import type { BuildStream, SourceStream } from '../../../runtime/contracts/job-api.ts'
 import { logOf, range, scenario, type Scene } from './scene.ts'
 
 const PINNED = { code: { version: 'pinned' } }

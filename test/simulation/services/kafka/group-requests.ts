@@ -1,5 +1,5 @@
 import type * as formats from '@platformatic/kafka'
-import { byTopic, keyOf } from '../../../../runtime/kafka/partitions.ts'
+import { byTopic, keyOf } from '../../../../runtime/record/partitions.ts'
 import { numberOf, type Code } from './codes.ts'
 import type { Call, HandlerOf } from './handler.ts'
 

@@ -1,6 +1,6 @@
 import { crc32c } from '@node-rs/crc32'
-import * as layout from '../../../../runtime/kafka/records/layout.ts'
-import { RecordReader } from '../../../../runtime/kafka/records/record-reader.ts'
+import * as layout from '../../../../runtime/record/layout.ts'
+import { RecordReader } from '../../../../runtime/record/record-reader.ts'
 import { buildBatch, readBatch, type PlainRecord } from '../../../support/batches.ts'
 import type { Code } from './codes.ts'
 

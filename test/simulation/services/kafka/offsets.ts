@@ -1,4 +1,4 @@
-import { keyOf, type TopicPartition } from '../../../../runtime/kafka/partitions.ts'
+import { keyOf, type TopicPartition } from '../../../../runtime/record/partitions.ts'
 import type { Writer } from './log.ts'
 import type { Marked } from './transactions.ts'
 

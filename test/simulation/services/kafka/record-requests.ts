@@ -1,7 +1,7 @@
 import type * as formats from '@platformatic/kafka'
 import type { FetchedPartition, WantedPartition } from '../../../../runtime/kafka/fetch/fetch-request.ts'
 import { EARLIEST, LATEST, READ_COMMITTED } from '../../../../runtime/kafka/list-offsets.ts'
-import { byTopic } from '../../../../runtime/kafka/partitions.ts'
+import { byTopic } from '../../../../runtime/record/partitions.ts'
 import type { OutgoingBatch, ProduceOptions } from '../../../../runtime/kafka/produce/produce-request.ts'
 import { numberOf, type Code } from './codes.ts'
 import type { Call, Handler, HandlerOf } from './handler.ts'

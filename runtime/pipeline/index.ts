@@ -1,9 +1,0 @@
-// What `import … from 'weir'` gives.
-import type { BuildStream, JobDefinition } from './types.ts'
-
-export type * from './types.ts'
-
-/** Defines a job. The stream that `build` returns goes to `spec.sink`. Export the result as the module's default. */
-export function defineJob<T>(build: BuildStream<T>): JobDefinition<T> {
-  return { weirJob: build }
-}
