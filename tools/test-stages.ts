@@ -16,8 +16,8 @@ async function make(target: string): Promise<Outcome> {
   return { passed: 0, failures: status === 0 ? [] : [`make ${target} ended with status ${status}.`] }
 }
 
-/** For checks that only read the code, and so get the CPU that the tests leave idle. */
-const makeWhenIdle = (target: string) => capture(['nice', '-n', '19', 'make', '--no-print-directory', target])
+/** For checks that only read the code. At the lowest priority they would get no CPU at all on a busy machine. */
+const makeInBackground = (target: string) => capture(['nice', '-n', '5', 'make', '--no-print-directory', target])
 
 /** Fills the cache while the first stages run. What fails here fails again in the stage that needs it, and counts there. */
 async function fetchTools(): Promise<void> {
@@ -27,8 +27,8 @@ async function fetchTools(): Promise<void> {
 
 /** Stages that run beside those that follow them. */
 export const BACKGROUND_STAGES: ReadonlyMap<string, () => Promise<unknown>> = new Map<string, () => Promise<unknown>>([
-  ['lint', () => makeWhenIdle('lint')],
-  ['typecheck', () => makeWhenIdle('typecheck')],
+  ['lint', () => makeInBackground('lint')],
+  ['typecheck', () => makeInBackground('typecheck')],
   ['fetch', fetchTools],
 ])
 
