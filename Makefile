@@ -53,8 +53,8 @@ test-operator: bundle ## Run the operator against an API server with no node
 test-e2e: bundle ## Run the tests with real pods, in a cluster of their own
 	@$(NODE) tools/test.ts e2e
 
-lint: install ## Check the code with ESLint and Prettier
-	@status=0; eslint . || status=1; prettier --check . || status=1; exit $$status
+lint: install ## Check the code with ESLint, dependency-cruiser and Prettier
+	@status=0; eslint . || status=1; depcruise runtime || status=1; prettier --check . || status=1; exit $$status
 
 format: install ## Rewrite the code with Prettier
 	@$(NODE) node_modules/.bin/prettier --write --log-level=warn .

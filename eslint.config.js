@@ -54,7 +54,16 @@ export default defineConfig(
   {
     files: tests,
     extends: [tseslint.configs.recommended],
-    rules: { '@typescript-eslint/no-unused-vars': ['error', { ignoreUsingDeclarations: true }] },
+    rules: {
+      '@typescript-eslint/no-unused-vars': ['error', { ignoreUsingDeclarations: true }],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: "ExpressionStatement > CallExpression[callee.object.name='fc'][callee.property.name='assert']",
+          message: 'fc.assert gives a promise. Await it, or the test passes whatever the property finds.',
+        },
+      ],
+    },
   },
   keepApart('api', ['operator', 'runtime', 'cli']),
   keepApart('operator', ['runtime', 'cli']),

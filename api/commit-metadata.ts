@@ -12,12 +12,25 @@ const note = z.object({
   /** Starts at this offset that were followed by no progress and no drain. */
   starts: count.optional(),
   suspect: suspect.optional(),
+  /** The same for timers that are due at this offset. `from` is how many were due, and `count` of them were to fire. */
+  timerSuspect: suspect.optional(),
   /** The checkpoint that the offset belongs to. */
   checkpoint: count.optional(),
   /** When it was committed, in milliseconds since the epoch. A stopped job's offsets expire some time after it. */
   time: count.optional(),
   /** The start time of the latest bounded run that has no more to do here, and whether that is because of a halt. */
   run: z.object({ started: count, halted: z.boolean() }).optional(),
+  /**
+   * Names a sink that may be ahead of this commit, or has yet to publish its output. Changing the sink now would lose
+   * or repeat that output.
+   */
+  pendingAt: z.string().optional(),
+  /** Says that the external store only mirrored this offset, and so may be behind it. */
+  mirrored: z.literal(true).optional(),
+  /**
+   * For a shuffle that feeds a sink with its own offsets: records before `until` may go, and `next` was read at `time`.
+   */
+  purge: z.object({ until: count, next: count, time: count }).optional(),
   /** What others that take part in the commit have attached, each under its own name. */
   parts: z.record(z.string(), z.unknown()).optional(),
 })

@@ -14,7 +14,7 @@ test.for([
   expect(topicPattern.safeParse(pattern).success).toBe(accepted)
 })
 
-test('the size of a pattern bounds the program that it compiles to', () => {
+test('the size of a pattern bounds the program that it compiles to', async () => {
   const piece = fc.constantFrom('a', '.?', '[)]', '\\)', '(', ')', '(?i)', '\\Q\\E', '|', '*', '{9}', '{0,7}', '{3,}')
   const compiled = (pattern) => {
     try {
@@ -24,5 +24,5 @@ test('the size of a pattern bounds the program that it compiles to', () => {
     }
   }
   const bounded = (pieces) => compiled(pieces.join('')) <= 3 * patternSize(pieces.join('')) + 3
-  fc.assert(fc.property(fc.array(piece, { maxLength: 12 }), bounded), { seed: 1, numRuns: 2000 })
+  await fc.assert(fc.property(fc.array(piece, { maxLength: 12 }), bounded), { seed: 1, numRuns: 2000 })
 })

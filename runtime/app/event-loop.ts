@@ -1,6 +1,6 @@
 import { monitorEventLoopDelay } from 'node:perf_hooks'
 
-/** Coarse, so that an idle executor mostly sleeps. A delay can read this much too short. */
+/** A long sampling interval lets an idle executor sleep. A measured delay can be too short by this much. */
 const SAMPLE_MS = 100
 const WINDOW_MS = 30_000
 

@@ -17,13 +17,19 @@ const NEEDS_A_PERSON: ProblemReason[] = [
   'NoOffsets',
   'ResetRefused',
   'DataLost',
-  'FileInvalid',
 ]
 /** Long enough for a topic or an ACL that was made just before the run to reach every broker. */
 const GRACE = 2000
 
-/** The problem that a bounded run gives up on, if any. A continuous job waits for everything. */
-export function outOfPatience(standing: StandingProblem[], patience: number): Problem | undefined {
-  return standing.find(({ problem, age }) => age >= (NEEDS_A_PERSON.includes(problem.reason) ? GRACE : patience))
-    ?.problem
+/**
+ * The problem that a bounded run gives up on, if any. `timeout` is how long it waits for one that can end by itself, in
+ * milliseconds. A continuous job waits for everything.
+ */
+export function fatalProblem(standing: StandingProblem[], timeout: number, inPod: boolean): Problem | undefined {
+  const limitFor = ({ reason }: Problem): number => {
+    if (NEEDS_A_PERSON.includes(reason)) return GRACE
+    // Nobody waits at a terminal for a pod, and a new pod would only find the same brokers away.
+    return inPod && reason === 'BrokersUnreachable' ? Infinity : timeout
+  }
+  return standing.find(({ problem, age }) => age >= limitFor(problem))?.problem
 }

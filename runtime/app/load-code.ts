@@ -23,7 +23,7 @@ const TEXT_URL = 'weir:job'
 /** The module `weir`. In the build, `index.js` lies beside every chunk. */
 const API_URL = new URL(import.meta.url.endsWith('.ts') ? '../topology/index.ts' : 'index.js', import.meta.url).href
 
-/** Loads a job's code, once for a process. Throws a Fault that names the file and the line. */
+/** Loads a job's code, once for a process. Throws a ReportedError that names the file and the line. */
 export async function loadCode(source: CodeSource, context: JobContext): Promise<LoadedCode> {
   const url = 'text' in source ? TEXT_URL : pathToFileURL(source.file).href
   const place = (line?: number): string => (line ? `${source.label}:${line}` : source.label)

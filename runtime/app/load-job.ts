@@ -25,10 +25,6 @@ const CHECKS: Check[] = [
     hasState(plan) && sink.kafka?.acks === 'Leader' && !sink.kafka.cluster
       ? 'a job with state commits in transactions, which need sink.kafka.acks: All.'
       : undefined,
-  ({ spec: { sink, delivery } }, plan) =>
-    hasState(plan) && sink.redis && delivery === 'ExactlyOnce'
-      ? 'ExactlyOnce into Redis cannot use mapWithState() or window(): their state is in Kafka, and cannot join the script that writes to Redis.'
-      : undefined,
 ]
 
 /** Loads the code and checks it against the spec. It needs no broker. */

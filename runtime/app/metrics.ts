@@ -1,9 +1,17 @@
 import { Counter, Gauge, Registry, type Metric } from 'prom-client'
-import type { ExecutorStatus } from '../../api/executor.ts'
 import { BOUNDS, type Distribution } from '../support/distribution.ts'
-import type { Parts } from './assemble.ts'
-import type { OwnedPartition } from '../task/task.ts'
+import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
+import type { Counters } from '../support/counters.ts'
+import type { Task } from '../task/task.ts'
 import { watchEventLoop } from './event-loop.ts'
+
+export interface MetricsOptions {
+  job: { namespace: string; name: string }
+  counters: Counters
+  producers: SharedProducer[]
+  tasks: () => Task[]
+  rateLimit: () => number | undefined
+}
 
 /** Declares metrics that are read from the executor's own numbers when scraped, and so cost nothing for a record. */
 class Readings {
@@ -36,13 +44,13 @@ class Readings {
     const gauge: Gauge = new Gauge({ name, help, registers: [this.registry], collect })
   }
 
-  /** Has a series for each partition that is owned now. */
-  partitionGauge(name: string, help: string, parts: Parts, read: (owned: OwnedPartition) => number | undefined): void {
+  /** Has a series for each partition that has a task now. */
+  partitionGauge(name: string, help: string, tasks: () => Task[], read: (task: Task) => number | undefined): void {
     const collect = (): void => {
       gauge.reset()
-      for (const owned of parts.ownership.partitions) {
-        const value = read(owned)
-        if (value !== undefined) gauge.set({ topic: owned.topic, partition: owned.partition }, value)
+      for (const task of tasks()) {
+        const value = read(task)
+        if (value !== undefined) gauge.set({ topic: task.topic, partition: task.partition }, value)
       }
     }
     const labelNames = ['topic', 'partition']
@@ -63,15 +71,15 @@ class Readings {
   }
 }
 
-const lagOf = ({ end, offset }: OwnedPartition): number => Math.max(end - offset, 0)
+const lagOf = ({ end, offset }: Task): number => Math.max(end - offset, 0)
 
-function secondsBehind(owned: OwnedPartition): number | undefined {
-  if (lagOf(owned) === 0) return 0
-  const time = owned.intake.timeOf(owned.feed?.peek())
+function secondsBehind(task: Task): number | undefined {
+  if (lagOf(task) === 0) return 0
+  const time = task.cursor.metrics.timeOf(task.reader?.peek())
   return time < 0 ? undefined : Math.max(Date.now() - time, 0) / 1000
 }
 
-function records(add: Readings, { counters, producers }: Parts): void {
+function records(add: Readings, { counters, producers }: MetricsOptions): void {
   add.counter('weir_records_in_total', 'Records taken from the source.', () => counters.recordsIn)
   add.counter('weir_records_out_total', 'Records handed to the sink.', () => counters.recordsOut)
   add.counter('weir_in_bytes_total', 'Bytes of the record batches that were read.', () => counters.bytesIn)
@@ -91,13 +99,12 @@ function records(add: Readings, { counters, producers }: Parts): void {
   add.counter('weir_lost_records_total', 'Records that were gone before they were read.', () => counters.lostRecords)
 }
 
-function pace(add: Readings, parts: Parts, status: () => ExecutorStatus): void {
-  const { counters } = parts
-  add.partitionGauge('weir_partition_lag_records', 'Offsets between the position and the end of the log.', parts, lagOf)
+function pace(add: Readings, { counters, tasks, rateLimit }: MetricsOptions): void {
+  add.partitionGauge('weir_partition_lag_records', 'Offsets between the position and the end of the log.', tasks, lagOf)
   add.partitionGauge(
     'weir_partition_lag_seconds',
     'The age of the next unread records; 0 if none.',
-    parts,
+    tasks,
     secondsBehind,
   )
   add.histogram('weir_latency_seconds', "From a partition's newest record to its commit.", counters.latency)
@@ -110,14 +117,10 @@ function pace(add: Readings, parts: Parts, status: () => ExecutorStatus): void {
   )
   add.counter('weir_commits_total', 'Commits of offsets.', () => counters.commits)
   add.counter('weir_redone_batches_total', 'Times that uncommitted work was dropped.', () => counters.redoneBatches)
-  add.gauge(
-    'weir_rate_limit_records_per_second',
-    'What this batch allows. Absent with no limit.',
-    () => status().work?.rateLimit,
-  )
+  add.gauge('weir_rate_limit_records_per_second', 'What this batch allows. Absent with no limit.', rateLimit)
 }
 
-function kafka(add: Readings, { counters, ownership, producers }: Parts): void {
+function kafka(add: Readings, { counters, tasks, producers }: MetricsOptions): void {
   add.counter('weir_rebalances_total', 'Assignments received from the group.', () => counters.rebalances)
   add.counter(
     'weir_log_truncations_total',
@@ -130,15 +133,15 @@ function kafka(add: Readings, { counters, ownership, producers }: Parts): void {
   add.gauge('weir_producer_connections', 'Open connections of the producer.', () =>
     producers.reduce((total, { active }) => total + (active?.connections ?? 0), 0),
   )
-  add.gauge('weir_partitions', 'Partitions that this executor owns.', () => ownership.partitions.length)
+  add.gauge('weir_partitions', 'Partitions that this executor owns.', () => tasks().length)
   add.gauge(
     'weir_halted_partitions',
     'Partitions that have stopped.',
-    () => ownership.partitions.filter(({ halt }) => halt).length,
+    () => tasks().filter(({ isHalted }) => isHalted).length,
   )
 }
 
-function resources(add: Readings, { counters }: Parts): void {
+function resources(add: Readings, { counters }: MetricsOptions): void {
   add.gauge('weir_state_keys', 'Keys in the state of the owned partitions.', () => counters.stateKeys)
   add.gauge('weir_state_bytes', 'The encoded size of that state.', () => counters.stateBytes)
   add.gauge(
@@ -155,11 +158,11 @@ function resources(add: Readings, { counters }: Parts): void {
 }
 
 /** The executor's metrics. docs/monitoring.md lists them. */
-export function createMetrics(parts: Parts, status: () => ExecutorStatus): Registry {
+export function createMetrics(options: MetricsOptions): Registry {
   const readings = new Readings()
-  const { namespace, name } = parts.job.metadata
+  const { namespace, name } = options.job
   // Prometheus puts labels named job and namespace on every target, so these go by other names.
   readings.registry.setDefaultLabels({ job_namespace: namespace, job_name: name })
-  for (const declare of [records, pace, kafka, resources]) declare(readings, parts, status)
+  for (const declare of [records, pace, kafka, resources]) declare(readings, options)
   return readings.registry
 }

@@ -1,48 +1,51 @@
 import type { Registry } from 'prom-client'
-import type { ExecutorStatus, Problem, Work } from '../../api/executor.ts'
-import type { HeartbeatThread } from './heartbeat/thread.ts'
+import type { ExecutorStatus, Problem } from '../../api/executor.ts'
 import { ReportedError } from '../support/errors.ts'
 import type { Log } from '../support/log.ts'
 import { Problems } from '../support/problems.ts'
 import { inBackground } from '../support/waiting.ts'
-import type { Parts } from './assemble.ts'
+import type { HeartbeatThread } from './heartbeat/thread.ts'
+import type { MetricsOptions } from './metrics.ts'
 
-/** Gathers the executor's status, and gives it to the sentinel to serve. */
+/** What can be seen of an executor once it has been built. */
+export interface Observed {
+  status(): Omit<ExecutorStatus, 'problems' | 'lastError'>
+  metrics: MetricsOptions
+}
+
+/** Gathers the executor's status and metrics, and gives them to the heartbeat thread to serve. */
 export class Reporter {
   readonly problems: Problems
   lastError: Problem | undefined
+  readonly #thread: HeartbeatThread
   #phase: ExecutorStatus['phase'] | undefined
   #failure: Problem | undefined
-  #parts: Parts | undefined
+  #observed: Observed | undefined
   #metrics: Promise<Registry> | undefined
-  #fromSentinel: Problem[] = []
+  #fromThread: Problem[] = []
 
-  constructor(sentinel: HeartbeatThread, log: Log) {
+  constructor(thread: HeartbeatThread, log: Log) {
+    this.#thread = thread
     this.problems = new Problems((raised) => {
       if (raised) log.warn({ reason: raised.reason }, raised.message)
       else if (!this.#phase && this.problems.list().length === 0) log.info('Nothing is in the way any more.')
     })
-    sentinel.on('problems', (problems) => this.#mirror(problems))
-    sentinel.on('snapshot-wanted', () => inBackground(this.#send(sentinel)))
+    thread.on('problems', (problems) => this.#mirror(problems))
+    thread.on('snapshot-wanted', () => inBackground(this.#sendSnapshot()))
   }
 
   get status(): ExecutorStatus {
-    const partitions = this.#parts?.ownership.partitions ?? []
+    const observed = this.#observed?.status() ?? { phase: 'Starting', partitions: [], halts: [] }
     return {
-      phase: this.#phase ?? (this.#parts?.member.hasJoined ? 'Running' : 'Starting'),
-      partitions: partitions.map(({ status }) => status),
-      halts: partitions.flatMap(({ halt }) => halt ?? []),
-      bytes: this.#parts?.source.bytes,
-      work: this.#parts && workOf(this.#parts),
-      losses: this.#parts?.dataLoss.losses,
-      lastReset: this.#parts?.ledger.keeper.lastReset,
+      ...observed,
+      phase: this.#phase ?? observed.phase,
       problems: this.#failure ? [this.#failure] : this.problems.list(),
       lastError: this.lastError,
     }
   }
 
-  observe(parts: Parts): void {
-    this.#parts = parts
+  observe(observed: Observed): void {
+    this.#observed = observed
   }
 
   /** The code cannot load. */
@@ -55,31 +58,21 @@ export class Reporter {
     this.#phase = phase
   }
 
-  async #send(sentinel: HeartbeatThread): Promise<void> {
-    const parts = this.#parts
+  async #sendSnapshot(): Promise<void> {
+    const options = this.#observed?.metrics
     // The status goes first. Loading the metrics can outlast the request, which would then be told "Starting".
-    sentinel.tell({ type: 'status', status: this.status })
+    this.#thread.tell({ type: 'status', status: this.status })
     // Loaded at the first request, so that a run which serves nothing does not pay for it.
-    if (parts)
-      this.#metrics ??= import('./metrics.ts').then(({ createMetrics }) => createMetrics(parts, () => this.status))
+    if (options) this.#metrics ??= import('./metrics.ts').then(({ createMetrics }) => createMetrics(options))
     const metrics = (await (await this.#metrics)?.metrics()) ?? ''
-    sentinel.tell({ type: 'snapshot', snapshot: { status: this.status, metrics } })
+    this.#thread.tell({ type: 'snapshot', snapshot: { status: this.status, metrics } })
   }
 
   #mirror(problems: Problem[]): void {
-    const key = ({ message }: Problem): string => `sentinel ${message}`
+    const key = ({ message }: Problem): string => `heartbeat ${message}`
     for (const problem of problems)
       this.problems.report(key(problem), new ReportedError(problem.reason, problem.message))
-    for (const old of this.#fromSentinel) if (!problems.map(key).includes(key(old))) this.problems.clear(key(old))
-    this.#fromSentinel = problems
+    for (const old of this.#fromThread) if (!problems.map(key).includes(key(old))) this.problems.clear(key(old))
+    this.#fromThread = problems
   }
 }
-
-const workOf = ({ counters: { recordsIn, recordsOut, busy, capped }, pacer }: Parts): Work => ({
-  uptime: Math.round(performance.now()),
-  recordsIn,
-  recordsOut,
-  busy: Math.round(busy),
-  capped: Math.round(capped),
-  rateLimit: pacer?.limit,
-})

@@ -3,7 +3,7 @@ import type { ExecutorStatus, Problem } from '../../api/executor.ts'
 import { groupOf, type Job } from '../../api/job.ts'
 import { milliseconds } from '../../api/units.ts'
 import { Cluster } from '../kafka/cluster.ts'
-import { openLookups } from '../lookups/open.ts'
+import { openLookups, type Lookups } from '../lookups/open.ts'
 import { openStore } from '../offsets/stores/open.ts'
 import type { CodeSource } from './code-source.ts'
 import type { ContextOptions } from '../topology/context.ts'
@@ -12,8 +12,10 @@ import { writeTerminationMessage } from './heartbeat/termination-message.ts'
 import { HeartbeatThread } from './heartbeat/thread.ts'
 import { ReportedError, messageOf } from '../support/errors.ts'
 import type { Secrets } from '../support/secrets.ts'
-import { assemble, type Ingredients } from './assemble.ts'
+import { Wakeup } from '../support/waiting.ts'
+import { assemble } from './assemble.ts'
 import { Counters } from '../support/counters.ts'
+import type { Environment } from './environment.ts'
 import { THIS_PROCESS, type Host } from './host.ts'
 import { Lifecycle } from './lifecycle.ts'
 import { loadJob } from './load-job.ts'
@@ -45,15 +47,16 @@ export async function runExecutor(options: RunOptions, host: Host = THIS_PROCESS
   const { job, secrets, port, terminationLog, directory = process.cwd() } = options
   const { spec } = job
   const log = host.createLog(spec.log.level)
-  const group = groupOptions(job)
-  const kafka = { access: accessTo(spec.kafka, job, secrets), group }
+  const kafka = { access: accessTo(spec.kafka, job, secrets), group: groupOptions(job) }
   const batchTimeout = milliseconds(spec.batch.timeout)
-  const sentinel = new HeartbeatThread(
-    { kafka, batchTimeout, port, terminationLog, logLevel: spec.log.level },
-    host.startThread,
-  )
-  const reporter = new Reporter(sentinel, log)
-  const lifecycle = new Lifecycle(job, reporter, log, host)
+  const logLevel = spec.log.level
+  const thread = new HeartbeatThread({ kafka, batchTimeout, port, terminationLog, logLevel }, host.startThread)
+  const reporter = new Reporter(thread, log)
+  const [cluster, counters, wakeup] = [new Cluster(kafka.access, host.kafka), new Counters(), new Wakeup()]
+  const { problems } = reporter
+  const env: Environment = { job, secrets, directory, host, cluster, wakeup, problems, counters, log }
+  const lifecycle = new Lifecycle(env, reporter, thread)
+  const { signals } = lifecycle
   let describe = messageOf
 
   const exit = (exitCode: number, lastError: Problem | undefined = reporter.lastError): number => {
@@ -62,71 +65,65 @@ export async function runExecutor(options: RunOptions, host: Host = THIS_PROCESS
     return exitCode
   }
   const crash = (error: unknown): never => {
-    const { reason, message } =
-      error instanceof ReportedError
-        ? error
-        : { reason: 'Crashed' as const, message: `Nothing caught this error: ${describe(error)}` }
-    log.error(
-      { reason, stack: error instanceof Error && !(error instanceof ReportedError) ? error.stack : undefined },
-      message,
-    )
+    const isReported = error instanceof ReportedError
+    const { reason, message }: Problem = isReported
+      ? error
+      : { reason: 'Crashed', message: `Nothing caught this error: ${describe(error)}` }
+    log.error({ reason, stack: error instanceof Error && !isReported ? error.stack : undefined }, message)
     return host.exit(exit(EXIT.failed, { reason, message }))
   }
   host.on('uncaughtException', crash)
-  sentinel.on('error', crash)
+  thread.on('error', crash)
 
-  const stopped = new Promise<'stopped'>((resolve) =>
-    lifecycle.stop.addEventListener('abort', () => resolve('stopped')),
-  )
-  const cluster = new Cluster(kafka.access, host.kafka)
-  const setting = { job, secrets, directory, host, cluster, problems: reporter.problems, log }
-  const counters = new Counters()
-  const lookups = await openLookups({ ...setting, configMaps: options.configMaps })
-  // Under a name of their own, so that no field of the code's can pose as one of the line's.
+  const stopped = new Promise<'stopped'>((resolve) => signals.stop.addEventListener('abort', () => resolve('stopped')))
+  const bounded = spec.run === 'AvailableNow'
+  const lookups = await lookupsOf(env, options.configMaps)
+  const code = await Promise.race([options.code && load(env, options.code, lookups), stopped])
+  if (code === 'stopped') return exit(bounded ? EXIT.failed : EXIT.done)
+  if (code instanceof ReportedError) {
+    log.error({ reason: code.reason }, code.message)
+    reporter.fail(code.problem)
+    if (!terminationLog || bounded) return exit(EXIT.invalid, code.problem)
+    await stopped
+    return exit(EXIT.done, code.problem)
+  }
+  if (code) describe = code.describe
+  const assembled = await assemble(env, {
+    code,
+    codeVersion: versionOf(options, code),
+    external: await externalStoreOf(env),
+    lookups,
+    deployedAt: options.deployedAt,
+    thread,
+    signals,
+    onAbort: (problem) => (reporter.lastError = problem),
+  })
+  reporter.observe(assembled.observed)
+  options.started?.(() => ({ status: reporter.status, counters }))
+  thread.tell({ type: 'ready' })
+  const outcome = await lifecycle.run(assembled, terminationLog !== undefined).catch(crash)
+  // A Job retries a pod that has failed, and a halt would only happen again.
+  return exit(outcome === 'halted' ? (terminationLog ? EXIT.invalid : EXIT.failed) : EXIT[outcome])
+}
+
+const externalStoreOf = ({ job, secrets, directory, host, cluster }: Environment): ReturnType<typeof openStore> =>
+  openStore(job.spec.offsets, { group: groupOf(job), secrets, timeout: cluster.access.requestTimeout, directory, host })
+
+function lookupsOf(env: Environment, configMaps: RunOptions['configMaps']): Promise<Lookups> {
+  const { job, cluster, secrets, directory, problems, log } = env
+  const { lookups = {}, kafka, run } = job.spec
+  const [timeout, bounded] = [milliseconds(kafka.requestTimeout), run === 'AvailableNow']
+  return openLookups(lookups, { cluster, secrets, directory, configMaps, timeout, bounded, problems, log })
+}
+
+function load(env: Environment, code: CodeSource, lookups: Lookups): Promise<LoadedCode | ReportedError> {
+  const { job, host, counters, log } = env
+  // The code's fields are under a name of their own, so that none can overwrite one of the log line's.
   const write: ContextOptions['write'] = (level, message, fields) =>
     log[level]({ source: 'job', fields }, '%s', message)
-  const context = { lookups: lookups.context, counters: counters.user, write }
-  const loaded = await Promise.race([options.code && loadJob(job, options.code, context, host.loadCode), stopped])
-  const bounded = spec.run === 'AvailableNow'
-  if (loaded === 'stopped') return exit(bounded ? EXIT.failed : EXIT.done)
-  if (loaded instanceof ReportedError) {
-    log.error({ reason: loaded.reason }, loaded.message)
-    reporter.fail(loaded.problem)
-    if (!terminationLog || bounded) return exit(EXIT.invalid, loaded.problem)
-    await stopped
-    return exit(EXIT.done, loaded.problem)
-  }
-  if (loaded) describe = loaded.describe
-  const parts = await assemble({
-    ...setting,
-    ...(await identify(options, loaded, host)),
-    code: loaded,
-    deployedAt: options.deployedAt,
-    counters,
-    lookups,
-    group,
-    sentinel,
-    reporter,
-  })
-  reporter.observe(parts)
-  options.started?.(() => ({ status: reporter.status, counters }))
-  sentinel.tell({ type: 'ready' })
-  const verdict = await lifecycle.run(parts).catch(crash)
-  // A Job retries a pod that has failed, and a halt would only happen again.
-  return exit(verdict === 'halted' ? (terminationLog ? EXIT.invalid : EXIT.failed) : EXIT[verdict])
+  return loadJob(job, code, { lookups: lookups.context, counters: counters.user, write }, host.loadCode)
 }
 
-async function identify(
-  { job, code, secrets, directory }: RunOptions,
-  loaded: LoadedCode | undefined,
-  host: Host,
-): Promise<Pick<Ingredients, 'codeVersion' | 'namedStore'>> {
-  const { spec } = job
-  // An image's version is its reference, which the operator knows too; the text of its module may not be all of it.
-  const fromImage = code?.label === spec.code?.image?.module
-  const timeout = milliseconds(spec.kafka.requestTimeout)
-  return {
-    codeVersion: codeVersionOf(spec, fromImage ? undefined : loaded?.text),
-    namedStore: await openStore(spec.offsets, { group: groupOf(job), secrets, timeout, directory, host }),
-  }
-}
+/** An image's version is its reference, which the operator knows too. The text of its module may not be all of it. */
+const versionOf = ({ job: { spec }, code }: RunOptions, loaded: LoadedCode | undefined): string =>
+  codeVersionOf(spec, code?.label === spec.code?.image?.module ? undefined : loaded?.text)

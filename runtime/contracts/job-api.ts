@@ -1,29 +1,9 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
+import type { StreamRecord } from '../record/stream-record.ts'
 import type { LookupContext } from './lookups.ts'
 
+export type { RecordHeader, StreamRecord } from '../record/stream-record.ts'
 export type { Table, TableKey } from './lookups.ts'
-
-export interface RecordHeader {
-  readonly name: string
-  readonly value: Buffer | null
-}
-
-/** What came with a value. Its parts are decoded when asked for, and it is safe to keep. */
-export interface StreamRecord {
-  /** The key as text. Reading it is an error of the record if it is not UTF-8; use `keyBytes` for such keys. */
-  readonly key: string | null
-  readonly keyBytes: Buffer | null
-  readonly topic: string
-  readonly partition: number
-  readonly offset: number
-  /** Milliseconds since the epoch. */
-  readonly timestamp: number
-  /** In order. A name may occur more than once. */
-  readonly headers: RecordHeader[]
-  /** With `source.files`, and before any shuffle: the file, and the line in it, counted from 1. */
-  readonly file?: string
-  readonly line?: number
-}
 
 export type KeyInput = string | number | bigint | Uint8Array | null
 export type HeaderValueInput = string | Uint8Array | null
@@ -82,7 +62,15 @@ export interface WindowedStream<T> {
   reduce(fn: (a: T, b: T) => T): Stream<WindowResult<T>>
 }
 
-export interface AsyncOptions {
+export interface RetryOptions {
+  /**
+   * Tells an outage from a bad record. A call whose error it accepts is repeated until it succeeds, and never reaches
+   * `errors.policy`.
+   */
+  retry?: { when: (error: Error & { code?: string }) => boolean }
+}
+
+export interface AsyncOptions extends RetryOptions {
   /** The most calls at a time, in one executor. By default 16. */
   concurrency?: number
   /** Tries a call again that is far slower than its peers, and takes the first answer. It must be safe to repeat. */
@@ -100,7 +88,7 @@ export interface Stream<T> {
   /** Works on the values of many records at once: `size` of them, 10,000 by default, or what the batch has. */
   mapBatch<U>(
     fn: (values: T[], batch: BatchInfo) => PromiseLike<readonly U[]> | readonly U[],
-    options?: { size?: number },
+    options?: { size?: number } & RetryOptions,
   ): Stream<U>
   /** Spreads records evenly over all executors. Their order is lost. */
   repartition(): Stream<T>

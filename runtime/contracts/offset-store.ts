@@ -8,7 +8,7 @@ export interface StoredPosition extends TopicPartition {
 }
 
 /**
- * Where a job's positions are kept. Each call is one try with a deadline. It throws a Fault if the store cannot be
+ * Where a job's positions are kept. Calls have a deadline, and do not retry. They throw if the store cannot be
  * reached (`StoreUnreachable`) or holds something that is not a position (`StoreCorrupt`): neither is ever "no offset".
  */
 export interface OffsetStore<Written extends StoredPosition = Required<StoredPosition>> {

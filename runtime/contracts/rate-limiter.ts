@@ -1,4 +1,11 @@
-import type { OwnedPartition } from '../task/task.ts'
+import type { TaskPosition } from './offsets.ts'
+
+export interface LimitedTask extends TaskPosition {
+  /** The end of the log, as last seen. */
+  readonly end: number
+  /** Left out while the task is halted or finished. */
+  readonly reader: object | undefined
+}
 
 /** Times are in milliseconds, on the clock of `performance.now`. */
 export interface BatchSpan {
@@ -10,7 +17,7 @@ export interface BatchReport {
   endedAt: number
   /** Taken from the source. */
   records: number
-  /** Leaves out waiting for input or for allowance, and includes waiting for the sink. */
+  /** Leaves out waiting for input or for the rate limit, and includes waiting for the sink. */
   busy: number
   /** How long after its planned end the batch was committed. */
   overrun: number
@@ -25,11 +32,11 @@ export interface RateLimiter {
   /** When a partition that was refused is next worth asking for, or Infinity. */
   readonly wakeAt: number
   /** `total` counts the job's source partitions, on all executors. An idle executor starts a batch only on waking. */
-  startBatch(span: BatchSpan, partitions: OwnedPartition[], total: number): void
+  startBatch(span: BatchSpan, tasks: LimitedTask[], total: number): void
   endBatch(report: BatchReport): void
   /** This executor's source partitions have changed, in the middle of a batch. */
-  reassign(partitions: OwnedPartition[], total: number): void
+  reassign(tasks: LimitedTask[], total: number): void
   /** Asked only of a partition that has records waiting. */
-  allowance(owned: OwnedPartition, now: number): number
-  spend(owned: OwnedPartition, records: number): void
+  allowance(task: LimitedTask, now: number): number
+  spend(task: LimitedTask, records: number): void
 }

@@ -1,22 +1,22 @@
 import type { BatchSpan } from '../contracts/rate-limiter.ts'
 
-/** Says when batches begin and end. One that is late does not shorten the next by more than half. */
+/** Says when batches begin and end. One that ends late shortens the next, but not by more than half. */
 export class BatchClock implements BatchSpan {
   /** When this batch began, in milliseconds since the epoch. */
   time = 0
   startsAt = -Infinity
   endsAt = -Infinity
-  readonly #interval: number
+  readonly interval: number
   readonly #aligned: boolean
 
   /** Aligned batches begin at multiples of the interval on the wall clock, and so at once on all executors. */
   constructor(interval: number, aligned: boolean) {
-    this.#interval = interval
+    this.interval = interval
     this.#aligned = aligned
   }
 
   next(now: number = performance.now(), wallTime: number = Date.now()): void {
-    const interval = this.#interval
+    const { interval } = this
     if (this.#aligned) {
       // A timer can fire a moment before the wall clock gets there, and the wall clock can be set back.
       const least = now >= this.endsAt ? this.time + interval : this.time

@@ -1,24 +1,33 @@
-import type { Parts } from '../app/assemble.ts'
-import type { OwnedPartition } from '../task/task.ts'
+import type { LimitedTask, RateLimiter } from '../contracts/rate-limiter.ts'
+import type { Counters } from '../support/counters.ts'
+import type { BatchClock } from './batch-clock.ts'
 
-type RhythmParts = Pick<Parts, 'clock' | 'pacer' | 'counters' | 'ownership' | 'subscription'>
+export interface BatchCycleOptions {
+  clock: BatchClock
+  limiter: RateLimiter | undefined
+  /** This executor's source tasks, and how many there are on all executors. */
+  sourceShare: () => [tasks: LimitedTask[], total: number]
+  counters: Counters
+}
 
-/** Starts and ends batches, and tells the pacer how each went. */
-export class Rhythm {
-  readonly #parts: RhythmParts
+/** Begins and ends batches, and tells the rate limiter how each went. */
+export class BatchCycle {
+  readonly clock: BatchClock
+  readonly #options: BatchCycleOptions
   #before = { records: 0, busy: 0 }
 
-  constructor(parts: RhythmParts) {
-    this.#parts = parts
+  constructor(options: BatchCycleOptions) {
+    this.#options = options
+    this.clock = options.clock
   }
 
   /** `committed` is false if the batch that has ended had nothing to commit. */
-  nextBatch(committed: boolean): void {
-    const { clock, pacer, counters } = this.#parts
+  next(committed: boolean): void {
+    const { clock, limiter, counters, sourceShare } = this.#options
     const now = performance.now()
     const busy = counters.busy - this.#before.busy
     if (busy > 0) counters.batchTime.add(busy)
-    pacer?.endBatch({
+    limiter?.endBatch({
       endedAt: now,
       records: counters.recordsIn - this.#before.records,
       busy,
@@ -26,16 +35,10 @@ export class Rhythm {
     })
     this.#before = { records: counters.recordsIn, busy: counters.busy }
     clock.next(now)
-    pacer?.startBatch(clock, ...this.#share())
+    limiter?.startBatch(clock, ...sourceShare())
   }
 
-  partitionsChanged(): void {
-    this.#parts.pacer?.reassign(...this.#share())
-  }
-
-  #share(): [OwnedPartition[], number] {
-    const { ownership, subscription } = this.#parts
-    const owned = ownership.partitions.filter(({ topic }) => subscription.stageOf(topic) === 0)
-    return [owned, subscription.stages[0]?.length ?? 0]
+  tasksChanged(): void {
+    this.#options.limiter?.reassign(...this.#options.sourceShare())
   }
 }

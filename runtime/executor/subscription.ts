@@ -1,3 +1,4 @@
+import type { Stage } from '../contracts/topology.ts'
 import type { Cluster } from '../kafka/cluster.ts'
 import { partitionsOf, type TopicPartition } from '../record/partitions.ts'
 import { BrokerError, missingTopic } from '../kafka/wire/errors.ts'
@@ -13,7 +14,7 @@ export class Subscription {
   #topics: Map<string, number> | undefined
   #reported: ReportedError[] = []
 
-  /** `names` makes one try at naming the source's topics. `shuffles` are the job's own, in order. */
+  /** `names` gives the source's topics. `shuffles` are the job's own. */
   constructor(names: () => Promise<string[]>, shuffles: string[], cluster: Cluster, problems: Problems) {
     this.#names = names
     this.#shuffles = shuffles
@@ -21,15 +22,15 @@ export class Subscription {
     this.#problems = problems
   }
 
-  /** 0 for the source, and from 1 for the shuffles. */
-  stageOf(topic: string): number {
-    return this.#shuffles.indexOf(topic) + 1
+  get sourcePartitions(): TopicPartition[] {
+    return this.partitions.filter(({ topic }) => !this.#shuffles.includes(topic))
   }
 
-  /** The partitions of each stage. */
-  get stages(): TopicPartition[][] {
-    const byStage = Map.groupBy(this.partitions, ({ topic }) => this.stageOf(topic))
-    return Array.from({ length: this.#shuffles.length + 1 }, (_, stage) => byStage.get(stage) ?? [])
+  /** The partitions of a stage, on all executors. */
+  partitionsOf({ input }: Stage): TopicPartition[] {
+    return input.kind === 'source'
+      ? this.sourcePartitions
+      : partitionsOf(input.topic, this.topics.get(input.topic) ?? 0)
   }
 
   /** Each topic that exists, with its number of partitions. */
@@ -46,7 +47,7 @@ export class Subscription {
     return this.#reported[0]
   }
 
-  /** Asks the brokers once. True if the answer differs from the one before. */
+  /** Does not retry. True if the answer differs from the one before. */
   async refresh(): Promise<boolean> {
     const sources = await this.#names()
     const names = [...sources, ...this.#shuffles]

@@ -1,175 +1,220 @@
-import type { Halt } from '../../api/executor.ts'
-import type { Job } from '../../api/job.ts'
-import { milliseconds } from '../../api/units.ts'
-import { keyOf, nameOf, type TopicPartition } from '../record/partitions.ts'
-import type { Ledger, Start } from '../offsets/offset-manager.ts'
-import type { Feeds } from '../contracts/source.ts'
+import type { GroupMembership } from '../contracts/group.ts'
+import type { Offsets, ResumePosition } from '../contracts/offsets.ts'
+import type { Sink } from '../contracts/sink.ts'
+import type { Changelog, StateStore } from '../contracts/state.ts'
+import { keyOf, type TopicPartition } from '../record/partitions.ts'
+import type { ReadEnd } from '../record/read-end.ts'
+import { ReportedError } from '../support/errors.ts'
 import type { Problems } from '../support/problems.ts'
 import { inBackground } from '../support/waiting.ts'
-import type { Hunter } from '../task/poison-detector.ts'
+import { unreadable } from '../task/runner.ts'
+import type { StageRunner } from '../task/stage-runner.ts'
+import type { HaltState, Task } from '../task/task.ts'
 import type { DataLossPolicy } from './data-loss.ts'
-import type { ErrorPolicy } from '../task/error-policy.ts'
-import type { Member } from '../app/heartbeat/member.ts'
-import { OwnedPartition } from '../task/task.ts'
-import type { Participant } from './participant.ts'
 import type { Subscription } from './subscription.ts'
 
-export interface OwnershipParts {
-  job: Job
-  member: Member
+export interface TaskManagerOptions {
+  /** The source's stage first. */
+  stages: StageRunner[]
+  member: GroupMembership
   subscription: Subscription
-  ledger: Ledger
-  policy: ErrorPolicy
+  offsets: Offsets
+  changelog: Changelog
+  sink: Sink
   dataLoss: DataLossPolicy
-  feedsOf: (topic: string) => Feeds
-  participants: Participant[]
-  hunter: Hunter
   problems: Problems
-  changed(): void
+  wake: () => void
 }
 
-/** The partitions that this executor has been given, from the assignment until they are handed on. */
-export class Ownership {
-  readonly #parts: OwnershipParts
-  readonly #owned = new Map<string, OwnedPartition>()
+/** A partition whose position is known, and whose task is not open yet. */
+interface Restoring {
+  resume: ResumePosition
+  cancel: AbortController
+  /** Set once its state has been read. */
+  restored?: { store?: StateStore }
+}
+
+/** Opens a task for each partition that the group assigns to this executor, and closes it when that ends. */
+export class TaskManager {
+  readonly #options: TaskManagerOptions
+  readonly #tasks = new Map<string, Task>()
+  readonly #restoring = new Map<string, Restoring>()
+  /** The halts of tasks that a batch is replayed without, by `keyOf`. They are opened halted. */
+  readonly #halts = new Map<string, HaltState>()
   #assigned: TopicPartition[] = []
-  /** Revoked, and not yet released. */
-  #leaving: TopicPartition[] = []
-  #lookup: AbortController | undefined
-  #found: Start[] = []
-  /** By `keyOf`, the partitions that a batch is done again without. They start halted. */
-  readonly #leftOut = new Map<string, { halt: Halt; mayRecover: boolean; retryAt: number }>()
+  /** Not yet released to the group. */
+  #revoked: TopicPartition[] = []
+  #takeOver: AbortController | undefined
 
-  constructor(parts: OwnershipParts) {
-    this.#parts = parts
+  constructor(options: TaskManagerOptions) {
+    this.#options = options
   }
 
-  get partitions(): OwnedPartition[] {
-    return [...this.#owned.values()]
+  get tasks(): Task[] {
+    return [...this.#tasks.values()]
   }
 
-  /** Whether every assigned partition has been taken up. */
-  get settled(): boolean {
-    return this.#assigned.every((partition) => this.#owned.has(keyOf(partition)))
+  /** Whether every assigned partition has its task. */
+  get allOpen(): boolean {
+    return this.#assigned.every((partition) => this.#tasks.has(keyOf(partition)))
   }
 
-  /** Those that have to be committed for the last time, and then passed to `handOver`. */
-  get leaving(): OwnedPartition[] {
-    return this.#leaving.flatMap((partition) => this.#owned.get(keyOf(partition)) ?? [])
+  /** These have to be committed for the last time, before `releaseRevoked`. */
+  get revoked(): Task[] {
+    return this.#revoked.flatMap((partition) => this.#tasks.get(keyOf(partition)) ?? [])
   }
 
   /** Takes in the latest assignment, if there is a new one. */
-  follow(): { assigned: number; revoked: number } | undefined {
-    const change = this.#parts.member.takeChange()
+  followGroup(): { assigned: number; revoked: number } | undefined {
+    const change = this.#options.member.takeChange()
     if (!change) return undefined
     this.#assigned = change.assigned
-    this.#leaving.push(...change.revoked)
-    this.#lookUpPositions()
+    this.#revoked.push(...change.revoked)
+    for (const partition of change.revoked) this.#cancelRestore(keyOf(partition))
+    this.#takeOverGained()
     return { assigned: change.assigned.length, revoked: change.revoked.length }
   }
 
-  handOver(): void {
-    if (this.#leaving.length === 0) return
-    for (const owned of this.leaving) this.#drop(owned)
-    for (const partition of this.#leaving) this.#leftOut.delete(keyOf(partition))
-    this.#parts.member.release(this.#leaving)
-    this.#leaving = []
+  releaseRevoked(): void {
+    if (this.#revoked.length === 0) return
+    for (const task of this.revoked) this.#close(task)
+    for (const partition of this.#revoked) this.#halts.delete(keyOf(partition))
+    this.#options.member.release(this.#revoked)
+    this.#revoked = []
   }
 
-  /** Starts the partitions whose positions have been found. */
-  adopt(): OwnedPartition[] {
-    return this.#found.splice(0).map((start) => this.#start(start))
+  /** Opens the tasks whose position and state have been read. */
+  openRestored(): Task[] {
+    if (this.#restoring.size === 0) return []
+    return [...this.#restoring].flatMap(([key, { resume, restored }]) => {
+      if (!restored) return []
+      this.#restoring.delete(key)
+      return this.#open(resume, restored.store)
+    })
   }
 
-  /** Looks a partition's position up again, as if it had just been assigned. */
-  retake(owned: OwnedPartition): void {
-    this.#drop(owned)
-    this.#lookUpPositions()
-  }
-
-  /** Gives another try to each halted partition whose cause may have gone. */
-  retryHalted(): void {
-    for (const [key, owned] of this.#owned) {
-      // A halted partition has no feed, so the loop is not in the middle of it.
-      if (!owned.halt || !owned.mayRecover || owned.feed) continue
-      if (performance.now() < (this.#leftOut.get(key)?.retryAt ?? 0)) continue
-      this.#leftOut.delete(key)
-      owned.seek(owned)
+  /** Deals with a task whose log is not as it left it. */
+  async onReadEnd(task: Task, end: ReadEnd, signal: AbortSignal): Promise<void> {
+    const { dataLoss } = this.#options
+    switch (end.kind) {
+      case 'unreadable':
+        task.halt(end.located ? end.fault : unreadable(task, end.fault))
+        break
+      case 'truncated':
+        dataLoss.truncated(task, end.to)
+        break
+      case 'out-of-range':
+        await dataLoss.outOfRange(task, signal)
+        break
+      case 'recreated':
+        this.#close(task)
+        this.#takeOverGained()
     }
   }
 
-  /** Drops all progress that is not committed. Those of `leftOut` that have halted stay halted. */
-  forget(leftOut: TopicPartition[]): void {
-    // Another try can cost the others their batch again, so they get the time to commit one first.
-    const retryAt = performance.now() + 2 * milliseconds(this.#parts.job.spec.batch.interval)
-    for (const key of leftOut.map(keyOf)) {
-      const { halt, mayRecover = false } = this.#owned.get(key) ?? {}
-      if (halt) this.#leftOut.set(key, { halt, mayRecover, retryAt })
+  /** Closes every task, and so drops its uncommitted work. Those of `halted` stay halted until at least `retryAt`. */
+  closeAll(halted: Task[], retryAt: number): void {
+    for (const task of halted) {
+      if (task.halted) this.#halts.set(keyOf(task), { ...task.halted, retryAt: Math.max(task.halted.retryAt, retryAt) })
     }
-    this.close()
-    for (const owned of this.#owned.values()) this.#drop(owned)
-    for (const participant of this.#parts.participants) participant.abandoned?.()
+    this.stopOpening()
+    for (const task of this.#tasks.values()) this.#close(task)
   }
 
-  /** After `forget`: the partitions that are still this executor's start again from their commits. */
-  resume(): void {
-    const { member } = this.#parts
-    if (member.tenure.aborted) {
-      ;[this.#assigned, this.#leaving] = [[], []]
-      this.#leftOut.clear()
-    } else this.#lookUpPositions()
+  /** After `closeAll`: opens the partitions that are still this executor's, from their commits. */
+  reopen(): void {
+    const { member } = this.#options
+    if (member.signal.aborted) {
+      ;[this.#assigned, this.#revoked] = [[], []]
+      this.#halts.clear()
+    } else this.#takeOverGained()
     member.renew()
   }
 
-  close(): void {
-    this.#lookup?.abort()
-    this.#found = []
+  stopOpening(): void {
+    this.#takeOver?.abort()
+    for (const key of this.#restoring.keys()) this.#cancelRestore(key)
   }
 
-  #start(start: Start): OwnedPartition {
-    const { feedsOf, hunter, policy, dataLoss, participants } = this.#parts
-    const owned = new OwnedPartition(start, feedsOf(start.topic), hunter)
-    this.#owned.set(keyOf(start), owned)
-    if (start.blocked) policy.halt(owned, start.blocked)
-    else if (start.recreated) {
-      const { unread } = start.recreated
-      const what = `The job's position in ${nameOf(owned)} is void: the topic was deleted and made again, with at least ${unread} records unread.`
-      dataLoss.apply(owned, what, unread, start.offset)
-    }
-    owned.keptAsFound = owned.halt !== undefined
-    const leftOut = this.#leftOut.get(keyOf(start))
-    if (leftOut && !owned.halt) {
-      owned.haltBefore(owned.offset, leftOut.halt)
-      owned.mayRecover = leftOut.mayRecover
-    }
-    for (const participant of participants) participant.adopted?.(owned)
-    return owned
+  #stageOf({ topic }: TopicPartition): StageRunner {
+    const { stages } = this.#options
+    const reading = stages.find(({ stage: { input } }) => input.kind === 'shuffle' && input.topic === topic)
+    return reading ?? (stages[0] as StageRunner)
   }
 
-  #drop(owned: OwnedPartition): void {
-    owned.stop()
-    this.#owned.delete(keyOf(owned))
-    for (const participant of this.#parts.participants) participant.dropped?.(owned)
+  #open(resume: ResumePosition, store: StateStore | undefined): Task {
+    const key = keyOf(resume)
+    const task = this.#stageOf(resume).open(resume, store)
+    this.#tasks.set(key, task)
+    if (resume.blocked) task.halt(resume.blocked)
+    else if (resume.recreated) this.#options.dataLoss.recreated(task, resume.recreated.unread)
+    task.blocked = task.isHalted
+    const halted = this.#halts.get(key)
+    if (halted && !task.blocked) {
+      task.stop()
+      task.halted = { ...halted, halt: { ...halted.halt, offset: task.offset } }
+    }
+    return task
   }
 
-  /** In the background, since it can wait long for a dead owner's transaction while the other partitions go on. */
-  #lookUpPositions(): void {
-    const { member, subscription, ledger, problems, participants } = this.#parts
-    this.close()
-    const { signal } = (this.#lookup = new AbortController())
-    const gained = this.#assigned.filter((partition) => !this.#owned.has(keyOf(partition)))
-    const attempt = async (): Promise<Start[]> => {
-      const existing = gained.filter(({ topic }) => subscription.topics.has(topic))
-      const starts = await member.act(({ isLeader }) => ledger.find(existing, isLeader))
-      for (const participant of participants) await participant.restore?.(starts, signal)
-      return starts
+  #close(task: Task): void {
+    const key = keyOf(task)
+    if (!task.halted) this.#halts.delete(key)
+    this.#stageOf(task).close(task)
+    this.#tasks.delete(key)
+  }
+
+  /** In the background, since it can wait long for a dead owner's transaction while the other tasks go on. */
+  #takeOverGained(): void {
+    const { stages, subscription, offsets, sink, problems, wake } = this.#options
+    this.#takeOver?.abort()
+    const { signal } = (this.#takeOver = new AbortController())
+    const gained = this.#assigned.filter((each) => !this.#tasks.has(keyOf(each)) && !this.#restoring.has(keyOf(each)))
+    const attempt = async (): Promise<ResumePosition[]> => {
+      const positions = await offsets.takeOver(gained.filter(({ topic }) => subscription.topics.has(topic)))
+      signal.throwIfAborted()
+      await sink.commit?.recover(positions, signal)
+      for (const stage of stages) {
+        const own = positions.filter((position) => this.#stageOf(position) === stage)
+        await stage.source.progress?.recover(own, signal)
+      }
+      return positions
     }
-    inBackground(
-      problems.retry(signal, attempt).then((found) => {
-        if (signal.aborted) return
-        this.#found = found
-        this.#parts.changed()
-      }),
-    )
+    const restore = (positions: ResumePosition[]): void => {
+      if (signal.aborted) return
+      for (const resume of positions) this.#restore(resume)
+      wake()
+    }
+    inBackground(problems.retry(signal, attempt).then(restore))
+  }
+
+  /**
+   * Each task restores by itself, so that a large state holds up no other task, and a rebalance does not restart it.
+   */
+  #restore(resume: ResumePosition): void {
+    const { changelog, problems, wake } = this.#options
+    const { input } = this.#stageOf(resume).stage
+    const restoring: Restoring = { resume, cancel: new AbortController() }
+    const { signal } = restoring.cancel
+    this.#restoring.set(keyOf(resume), restoring)
+    if (input.kind === 'source' || !input.stateful || resume.blocked) {
+      restoring.restored = {}
+      return
+    }
+    const attempt = async (): Promise<void> => {
+      const found = await changelog.restore(resume, input, signal)
+      if (found instanceof ReportedError) [resume.blocked, restoring.restored] = [found, {}]
+      else if (signal.aborted) found.close()
+      else restoring.restored = { store: found }
+      wake()
+    }
+    inBackground(problems.retry(signal, attempt))
+  }
+
+  #cancelRestore(key: string): void {
+    const restoring = this.#restoring.get(key)
+    restoring?.cancel.abort()
+    restoring?.restored?.store?.close()
+    this.#restoring.delete(key)
   }
 }

@@ -16,7 +16,7 @@ export type Bytes = Uint8Array | Uint8Array[]
 export type RenameOutcome = 'renamed' | 'taken' | 'gone'
 
 /**
- * A volume or an HDFS. Paths are absolute. Each call is one try, and fails with a FileError. What a call has written
+ * A volume or an HDFS. Paths are absolute. Calls do not retry, and fail with a FileError. What a call has written
  * or renamed survives a power cut.
  */
 export interface FileSystem {
@@ -30,7 +30,10 @@ export interface FileSystem {
    * by the next, which spares the garbage collector.
    */
   read(path: string, start?: number, end?: number, lend?: boolean): AsyncIterable<Buffer>
-  /** Makes the file and its folders, or replaces it. Readers can see a part of it: write a draft, and rename that. */
+  /**
+   * Makes the file and its folders, or replaces it. Readers can see a part of it: write a temporary file, and rename
+   * that.
+   */
   write(path: string, bytes: Bytes): Promise<void>
   /** After a failure, any part of the bytes may have been added. */
   append(path: string, bytes: Bytes): Promise<void>

@@ -20,7 +20,7 @@ const DENIED = ['EACCES', 'EPERM', 'EROFS']
 
 const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? ''
 
-/** Node's own message holds the path, which can be that of a draft and so differ at each try. */
+/** Node's own message holds the path, which can be a temporary name and so differ at each try. */
 function explain(cause: unknown): unknown {
   const { code = '', errno, syscall } = cause as NodeJS.ErrnoException
   if (errno === undefined) return cause

@@ -6,7 +6,7 @@ const remoteException = z.object({
   RemoteException: z.object({ exception: z.string(), message: z.string().nullish() }),
 })
 
-/** Their messages name a block, a draft or a count of seconds, and so differ at each try. */
+/** Their messages name a block, a temporary file or a count of seconds, and so differ at each try. */
 const EXPLANATIONS: [RegExp, string][] = [
   [/SafeModeException|safe mode/i, 'the NameNode is in safe mode'],
   [/StandbyException/, 'this NameNode is the standby; name the active one, or an HttpFS gateway'],

@@ -59,11 +59,11 @@ test('the reader takes common JSON, with or without spaces', () => {
   expect(agrees(text, Buffer.from(text.replaceAll(/[,:]/g, '$& ')))).toBe(true)
 })
 
-test('whatever the reader takes, whole, damaged or cut short, it reads as the plain path does', () => {
+test('whatever the reader takes, whole, damaged or cut short, it reads as the plain path does', async () => {
   const byte = fc.oneof(fc.constantFrom(...Buffer.from('{}[]",:\\-.0123456789eE+ \ntfn')), fc.nat(255))
   const edit = fc.tuple(fc.nat(), fc.nat(2), fc.array(byte, { maxLength: 2 }))
   let taken = 0
-  fc.assert(
+  await fc.assert(
     fc.property(object, fc.array(edit, { maxLength: 8 }), (value, edits) => {
       const text = JSON.stringify(value)
       const bytes = Buffer.from(text)
@@ -79,9 +79,9 @@ test('whatever the reader takes, whole, damaged or cut short, it reads as the pl
   expect(taken).toBeGreaterThan(SEEDED.numRuns / 10)
 })
 
-test('numbers of any spelling are read as the plain path does', () => {
+test('numbers of any spelling are read as the plain path does', async () => {
   const spelling = fc.stringMatching(/^-?[0-9]{0,18}(\.[0-9]{0,16})?(e-?[0-9])?$/)
-  fc.assert(
+  await fc.assert(
     fc.property(spelling, (digits) => void agrees('{"n":1}', Buffer.from(`{"n":${digits}}`))),
     SEEDED,
   )
@@ -98,7 +98,7 @@ test('what code does to one value does not show in the next', () => {
   }
 })
 
-test('whatever the writer takes, it writes as the plain path does', () => {
+test('whatever the writer takes, it writes as the plain path does', async () => {
   const odd = fc.anything({
     withBigInt: true,
     withBoxedValues: true,
@@ -110,7 +110,7 @@ test('whatever the writer takes, it writes as the plain path does', () => {
     maxKeys: 3,
   })
   let taken = 0
-  fc.assert(
+  await fc.assert(
     fc.property(fc.oneof(object, fc.record({ odd }), fc.array(number, { maxLength: 80, size: 'max' })), (value) => {
       const bytes = new JsonWriter().write(value)
       if (!bytes) return

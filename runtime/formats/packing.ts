@@ -1,10 +1,14 @@
-import { asBytes } from './values.ts'
+import { asBytes } from '../record/bytes.ts'
 
 // How values are written to shuffle and state topics. It is JSON, unless the first byte is one of these.
 const RAW = 0
 const BASE64 = '='
-/** JSON in which each bigint is its digits and "E0". JSON.stringify writes no capital E, so no number looks like that. */
+/**
+ * JSON in which each bigint is its digits and "E0". JSON.stringify writes no capital E, so no number looks like that.
+ */
 const WITH_BIGINTS = '#'
+
+export type Packed = string | Buffer
 
 const MAX_DEPTH = 200
 const { rawJSON } = JSON as unknown as { rawJSON: (text: string) => unknown }
@@ -44,10 +48,6 @@ function inspect(value: unknown, depth: number): boolean {
   return found
 }
 
-export function checkStorable(value: unknown): void {
-  if (typeof value !== 'object' || !asBytes(value)) inspect(value, 0)
-}
-
 const markBigInts = (_key: string, value: unknown): unknown =>
   typeof value === 'bigint' ? rawJSON(`${value}E0`) : value
 
@@ -66,10 +66,13 @@ export function unpackText(text: string): unknown {
 }
 
 /** For a shuffle, where bytes need not become text. */
-export function pack(value: unknown): string | Buffer {
+export function pack(value: unknown): Packed {
   const bytes = typeof value === 'object' ? asBytes(value) : undefined
   return bytes ? Buffer.concat([Buffer.of(RAW), bytes]) : packText(value)
 }
 
 export const unpack = (bytes: Buffer, start: number, end: number): unknown =>
   bytes[start] === RAW ? Buffer.from(bytes.subarray(start + 1, end)) : unpackText(bytes.toString('utf8', start, end))
+
+export const unpackWhole = (packed: Packed): unknown =>
+  typeof packed === 'string' ? unpackText(packed) : unpack(packed, 0, packed.length)

@@ -1,17 +1,10 @@
-import { Buffer, isUtf8 } from 'node:buffer'
 import type { EncodedValue } from '../record/batch-builder.ts'
+import { asBytes, decodeText, wellFormed } from '../record/bytes.ts'
 import { JsonReader } from './json-reader.ts'
 import { JsonWriter } from './json-writer.ts'
 
 /** 2^53 has 16 digits, so a shorter run of digits cannot be an integer that a double would change. */
 const LONG_DIGITS = 16
-
-export function decodeText(bytes: Buffer, start: number, end: number, what: string): string {
-  const text = bytes.toString(undefined, start, end)
-  // Bad bytes turn into U+FFFD, which valid text rarely holds: only then is the slower check needed.
-  if (text.includes('\uFFFD') && !isUtf8(bytes.subarray(start, end))) throw new Error(`the ${what} is not UTF-8`)
-  return text
-}
 
 const reader = new JsonReader()
 const writer = new JsonWriter()
@@ -84,18 +77,6 @@ export function encodeJson(value: unknown): string {
 /** The same as `encodeJson`, but in bytes where that is quicker. */
 export const encodeJsonValue = (value: unknown): string | Buffer =>
   (typeof value === 'object' && value !== null ? writer.write(value) : undefined) ?? encodeJson(value)
-
-export function asBytes(value: unknown): Buffer | undefined {
-  if (ArrayBuffer.isView(value)) {
-    return Buffer.isBuffer(value) ? value : Buffer.from(value.buffer, value.byteOffset, value.byteLength)
-  }
-  return value instanceof ArrayBuffer ? Buffer.from(value) : undefined
-}
-
-export function wellFormed(text: string, what: string): string {
-  if (!text.isWellFormed()) throw new Error(`the ${what} holds half a surrogate pair, which UTF-8 cannot express`)
-  return text
-}
 
 /** Bytes go as they are, a string as UTF-8, null as a tombstone and anything else as JSON. */
 export function encodeValue(value: unknown): EncodedValue {

@@ -24,7 +24,7 @@ export interface Topic {
 /** A topic, or the name of the error code that stands in its place. */
 export type Described = Map<string, Topic | string>
 
-/** One Kafka cluster: its brokers, the leaders last heard of, and a lane for short requests. */
+/** One Kafka cluster: its brokers, the leaders last heard of, and connections for short requests. */
 export class Cluster {
   readonly access: Access
   readonly control: ConnectionPool
@@ -38,7 +38,7 @@ export class Cluster {
   constructor(access: Access, transport: Transport = overSockets) {
     this.#transport = transport
     this.access = access
-    this.control = this.lane({ clientId: 'weir' })
+    this.control = this.connectionPool({ clientId: 'weir' })
   }
 
   /** Known after the first `describe`. */
@@ -50,7 +50,7 @@ export class Cluster {
     return [...this.#brokers.values()]
   }
 
-  lane(options: ConnectionOptions): ConnectionPool {
+  connectionPool(options: ConnectionOptions): ConnectionPool {
     const counted = { ...options, broke: () => this.connectionFailures++ }
     return new ConnectionPool((address) => this.#transport(address, this.access, counted))
   }

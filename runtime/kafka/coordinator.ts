@@ -12,20 +12,20 @@ export type CoordinatorKey = { group: string } | { transactionalId: string }
 export class Coordinator {
   readonly #cluster: Cluster
   readonly #subject: CoordinatorKey
-  readonly #lane: ConnectionPool
+  readonly #connections: ConnectionPool
   #address: Address | undefined
 
-  constructor(cluster: Cluster, subject: CoordinatorKey, lane: ConnectionPool = cluster.control) {
+  constructor(cluster: Cluster, subject: CoordinatorKey, connections: ConnectionPool = cluster.control) {
     this.#cluster = cluster
     this.#subject = subject
-    this.#lane = lane
+    this.#connections = connections
   }
 
   /** `judge` reads the answer, and throws for its error codes. */
   async ask<Response, Result>(outgoing: Request<Response>, judge: (response: Response) => Result): Promise<Result> {
     try {
       this.#address ??= await this.#find()
-      return judge(await this.#lane.send(this.#address, outgoing))
+      return judge(await this.#connections.send(this.#address, outgoing))
     } catch (error) {
       if (!(error instanceof BrokerError) || error.code.includes('COORDINATOR')) this.#address = undefined
       throw error

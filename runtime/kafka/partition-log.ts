@@ -3,7 +3,8 @@ import { ReportedError } from '../support/errors.ts'
 import { BufferPool } from '../record/buffer-pool.ts'
 import { leaderless, type Broker, type Cluster, type Topic } from './cluster.ts'
 import { fetchRequest } from './fetch/fetch-request.ts'
-import type { TopicPartition } from '../record/partitions.ts'
+import { EARLIEST, LATEST, listOffsets, READ_UNCOMMITTED } from './list-offsets.ts'
+import { keyOf, type TopicPartition } from '../record/partitions.ts'
 import { produceRequest } from './produce/produce-request.ts'
 import { BatchBuilder } from '../record/batch-builder.ts'
 import { RecordReader } from '../record/record-reader.ts'
@@ -12,8 +13,8 @@ import { BrokerError, check, type Attempt } from './wire/errors.ts'
 
 const FETCH_BYTES = 1024 * 1024
 const BATCH_BYTES = 512 * 1024
-/** How long a read waits for a transaction to end before it says so. */
-const PATIENCE = 10_000
+/** How long a read waits for an open transaction to end before it reports that, in milliseconds. */
+const TRANSACTION_WAIT = 10_000
 
 export interface RawRecord {
   key: string | Buffer
@@ -63,10 +64,23 @@ export class PartitionLog {
         }
       }
       await between?.()
-      if (performance.now() - movedAt > PATIENCE) {
+      if (performance.now() - movedAt > TRANSACTION_WAIT) {
         throw new ReportedError('GroupUnavailable', `A transaction is still open in topic ${this.#place.topic}.`)
       }
     }
+  }
+
+  /**
+   * Visits all that is committed. It reads up to the high watermark, and so waits for open transactions: the last
+   * writer's commit may be decided, and not yet marked in this partition.
+   */
+  async scanAll(visit: (record: RecordView) => void, between?: () => Promise<void> | void): Promise<void> {
+    const [from, until] = await Promise.all([
+      listOffsets(this.#cluster, [this.#place], EARLIEST),
+      listOffsets(this.#cluster, [this.#place], LATEST, READ_UNCOMMITTED),
+    ])
+    const key = keyOf(this.#place)
+    await this.scan(from.get(key) ?? 0, until.get(key) ?? 0, visit, between)
   }
 
   async append(records: RawRecord[]): Promise<void> {

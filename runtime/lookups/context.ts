@@ -3,7 +3,7 @@ import type { LookupsSpec } from '../../api/lookups.ts'
 import { LiveTable } from './table.ts'
 import type { LookupContext, Table } from '../contracts/lookups.ts'
 
-/** `job.redis` and `job.table`. A wrong name is told which are right. */
+/** `job.redis` and `job.table`. The error for an unknown name lists the known ones. */
 export function contextOf(connections: Map<string, Redis>, tables: Map<string, Table<unknown>>): LookupContext {
   function find<T>(all: Map<string, T>, name: string, kind: string): T {
     const found = all.get(name)

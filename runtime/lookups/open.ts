@@ -1,13 +1,9 @@
 import type { Redis } from 'ioredis'
-import type { Setting } from '../executor/surroundings.ts'
+import type { LookupsSpec } from '../../api/lookups.ts'
+import type { LookupOptions, LookupSource } from './lookup-source.ts'
 import { contextOf } from './context.ts'
 import { LiveTable, type Rows } from './table.ts'
 import type { LookupContext } from '../contracts/lookups.ts'
-
-export interface LookupOptions extends Setting {
-  /** The ConfigMaps in the file given to `weir run`. In a pod they are mounted instead. */
-  configMaps: Map<string, Map<string, string>> | undefined
-}
 
 /** What `spec.lookups` gives to the job's code. */
 export interface Lookups {
@@ -19,19 +15,17 @@ export interface Lookups {
   open(signal: AbortSignal): Promise<void>
 }
 
-/** What is behind one lookup. */
-export type LookupSource = Pick<Lookups, 'open'> & Partial<Pick<Lookups, 'waiting'>>
-
 /** Called before the code loads. It connects to nothing yet, and loads only the libraries that this job needs. */
-export async function openLookups(setting: LookupOptions): Promise<Lookups> {
+export async function openLookups(lookups: LookupsSpec, options: LookupOptions): Promise<Lookups> {
   const connections = new Map<string, Redis>()
   const tables = new Map<string, LiveTable>()
-  const suppliers: LookupSource[] = []
-  for (const [name, spec] of Object.entries(setting.job.spec.lookups ?? {})) {
+  const sources: LookupSource[] = []
+  for (const [name, spec] of Object.entries(lookups)) {
     if (spec.redis) {
-      const connection = new (await import('./redis-connection.ts')).RedisConnection(spec.redis, setting)
+      const { RedisConnection } = await import('./redis-connection.ts')
+      const connection = new RedisConnection(spec.redis, options.secrets, options.problems, options.timeout)
       connections.set(name, connection.client)
-      suppliers.push(connection)
+      sources.push(connection)
       continue
     }
     const table = new LiveTable(name)
@@ -40,15 +34,15 @@ export async function openLookups(setting: LookupOptions): Promise<Lookups> {
       ? (await import('./tables/topic-table.ts')).TopicTable
       : (await import('./tables/file-table.ts')).FileTable
     tables.set(name, table)
-    suppliers.push(new Loader({ name, spec, publish }, setting))
+    sources.push(new Loader({ name, spec, publish }, options))
   }
   return {
     context: contextOf(connections, tables),
     get waiting() {
-      return suppliers.some(({ waiting }) => waiting)
+      return sources.some(({ waiting }) => waiting)
     },
     async open(signal) {
-      await Promise.all(suppliers.map((supplier) => supplier.open(signal)))
+      await Promise.all(sources.map((source) => source.open(signal)))
     },
   }
 }

@@ -1,17 +1,16 @@
 import { once } from 'node:events'
 import { Redis, type Command } from 'ioredis'
 import type { RedisServerSpec } from '../../api/offset-stores.ts'
-import { milliseconds } from '../../api/units.ts'
-import type { Setting } from '../executor/surroundings.ts'
 import { withDeadline } from '../support/deadline.ts'
 import { Outbox } from '../redis/outbox.ts'
-import { isRefusal, RedisServer } from '../redis/server.ts'
+import { isBadCommand, isRefusal, RedisServer } from '../redis/server.ts'
 import { ReportedError } from '../support/errors.ts'
 import type { Problems } from '../support/problems.ts'
+import type { Secrets } from '../support/secrets.ts'
 import { abortable, backoff, inBackground, sleep } from '../support/waiting.ts'
-import type { LookupSource } from './open.ts'
+import type { LookupSource } from './lookup-source.ts'
 
-/** A server that has owed an answer for this long counts as away. */
+/** A server that has not answered a command for this many milliseconds counts as unavailable. */
 const SLOW = 250
 /** These would change the connection for every record, and their effect would end with it. */
 const STATEFUL = /^(select|[ps]?subscribe|monitor|watch|auth|hello|reset)$/i
@@ -47,7 +46,7 @@ class Client extends Redis {
 }
 
 /**
- * One connection that outlasts outages. A command fails only if Redis turns it down. Otherwise it stays pending, and is
+ * One connection that outlasts outages. A command fails only if Redis finds it wrong. Otherwise it stays pending, and is
  * sent again on the next connection. ioredis's own reconnecting will not do: it fails the rest of a pipeline that was
  * cut, goes on in database 0 if SELECT fails, and keeps a password that has been rotated.
  */
@@ -66,10 +65,10 @@ export class RedisConnection implements LookupSource {
   #answers = 0
   #quietSince = 0
 
-  constructor(spec: RedisServerSpec, { job, secrets, problems }: Pick<Setting, 'job' | 'secrets' | 'problems'>) {
+  constructor(spec: RedisServerSpec, secrets: Secrets, problems: Problems, timeout: number) {
     this.#server = new RedisServer(spec, secrets, 'LookupUnavailable')
     this.#problems = problems
-    this.#timeout = milliseconds(job.spec.kafka.requestTimeout)
+    this.#timeout = timeout
   }
 
   get waiting(): boolean {
@@ -139,7 +138,7 @@ export class RedisConnection implements LookupSource {
     }
     command.reject = (error: Error) => {
       if (!this.#pending.has(command)) reject(error)
-      else if (!isRefusal(error)) this.#drop(error)
+      else if (!isBadCommand(error)) this.#drop(error)
       else if (this.#settles(command)) reject(error)
     }
     if (this.#pending.size === 0) this.#quietSince = performance.now()
@@ -151,7 +150,9 @@ export class RedisConnection implements LookupSource {
     if (this.#current && !this.#current.life.signal.aborted) this.#current.outbox.send(command)
   }
 
-  /** False for an answer that follows an outage's on the same connection: it will be asked for again, in its turn. */
+  /**
+   * False if the connection was dropped for an earlier answer. The command is then sent again, so that order is kept.
+   */
   #settles(command: Command): boolean {
     if (!this.#current || this.#current.life.signal.aborted) return false
     this.#answers++

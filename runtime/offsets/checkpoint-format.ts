@@ -1,13 +1,13 @@
 import * as z from 'zod'
 import { keyOf, type TopicPartition } from '../record/partitions.ts'
-import { ReportedError } from '../support/errors.ts'
+import { formatTooNew, ReportedError } from '../support/errors.ts'
 
 // The records of a checkpoint topic: JSON, with no code in it. Later releases must open all that this one writes.
 const FORMAT = 1
 
 const count = z.int().min(0)
 
-/** Offsets by partition number, for one life of a topic. */
+/** Offsets by partition number. They hold only for the topic with this id. */
 const places = z.array(z.object({ topic: z.string(), topicId: z.string(), offsets: z.record(z.string(), count) }))
 
 const identity = z.object({ codeVersion: z.string(), store: z.string() })
@@ -20,6 +20,9 @@ const shuffle = z.object({
   state: z.object({ topic: z.string(), topicId: z.string() }).optional(),
 })
 
+/**
+ * A job epoch, which users know as a checkpoint. Each reset or code change begins one. It is no snapshot, as in Flink.
+ */
 const checkpoint = identity.extend({
   kind: z.literal('checkpoint'),
   number: count,
@@ -29,7 +32,7 @@ const checkpoint = identity.extend({
   start: places,
   /** Where the job stood when the last reset found it. */
   previous: places.optional(),
-  /** Who ran under the checkpoint before. */
+  /** The code version and store of the epoch before. */
   replaced: identity.optional(),
   keepsState: z.boolean(),
   /** One for each keyed step. */
@@ -57,7 +60,7 @@ const backup = z.object({
   offset: count,
   /** The end of the log as last seen, to tell how much was unread should the topic be deleted. */
   end: count,
-  /** True if a drain left it, so that nothing was processed beyond it. The next owner's first copy replaces it. */
+  /** True if a drain wrote it, so that nothing was processed beyond it. The next owner's first backup clears that. */
   drained: z.boolean(),
 })
 
@@ -82,12 +85,6 @@ export interface PartitionOffset extends TopicPartition {
 export const anyHasState = (shuffles: StoredShuffle[] = []): boolean => shuffles.some(({ state }) => state)
 
 export const formatRecord = (record: CheckpointRecord): string => JSON.stringify({ format: FORMAT, ...record })
-
-export const formatTooNew = (what: string, format: number): ReportedError =>
-  new ReportedError(
-    'FormatTooNew',
-    `${what} is in format ${format}, from a later release of Weir. Run the job with that release.`,
-  )
 
 export function parseRecord(text: string, where: string): CheckpointRecord {
   try {

@@ -19,14 +19,14 @@ const SETTINGS = { required: { 'cleanup.policy': 'compact' }, preferred: { 'segm
 /** A reader that has been away for longer may have missed a tombstone, and starts again. */
 const MAX_ABSENCE = 3_600_000
 
-/** The checkpoint in force, with what it knows of each partition by `keyOf`. */
+/** The present job epoch, with each partition's start in it and its last backup, by `keyOf`. */
 export interface CurrentEpoch {
   checkpoint: JobEpoch
   start: Map<string, PartitionOffset>
   backups: Map<string, OffsetBackup>
 }
 
-/** A job's checkpoint topic. Each call is one try. */
+/** A job's checkpoint topic. Its methods do not retry; the caller does. */
 export class CheckpointLog {
   readonly #cluster: Cluster
   readonly #place: TopicPartition
@@ -54,7 +54,7 @@ export class CheckpointLog {
     const topicId = this.#cluster.topic(this.#place.topic)?.id ?? ''
     const resumes =
       topicId === this.#read.topicId && performance.now() - this.#read.at < MAX_ABSENCE && this.#read.next <= end
-    // On copies, since another call may be under way.
+    // It works on a copy of the entries, since another call may be under way.
     const entries = new Map(resumes ? this.#entries : [])
     const next = resumes ? this.#read.next : await offsetAt(EARLIEST)
     await this.#log.scan(next, end, (record) => {
@@ -67,7 +67,9 @@ export class CheckpointLog {
     return currentEpochOf([...this.#records().values()])
   }
 
-  /** Writes a checkpoint, and removes all but the one before it. It is in force only if it is the first of its number. */
+  /**
+   * Writes a checkpoint, and removes all but the one before it. It is in force only if it is the first of its number.
+   */
   async begin(checkpoint: JobEpoch): Promise<void> {
     const numberOf = (record: CheckpointRecord): number =>
       record.kind === 'checkpoint' ? record.number : record.kind === 'position' ? record.checkpoint : Infinity
@@ -94,7 +96,7 @@ export class CheckpointLog {
     return known.find(([, { id }]) => id === proposal.id)?.[1] ?? proposal
   }
 
-  copy(backups: OffsetBackup[]): Promise<void> {
+  backUp(backups: OffsetBackup[]): Promise<void> {
     return this.#log.append(
       backups.map((each) => ({ key: `position/${each.checkpoint}/${keyOf(each)}`, value: formatRecord(each) })),
     )

@@ -15,13 +15,13 @@ interface CommitResponse {
   topics: { name: string; partitions: { errorCode: number }[] }[]
 }
 
-/** The offsets of a Kafka consumer group. Each call is one try. */
+/** The offsets of a Kafka consumer group. Its methods do not retry; the caller does. */
 export class GroupOffsets {
   readonly group: string
   readonly #coordinator: Coordinator
   readonly #stable: boolean
 
-  /** Without `stable`, reads do not wait for open transactions. That is only for looking. */
+  /** Without `stable`, reads do not wait for open transactions. An executor must never resume from such a read. */
   constructor(cluster: Cluster, group: string, stable = true) {
     this.#stable = stable
     this.group = group

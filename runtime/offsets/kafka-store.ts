@@ -1,19 +1,13 @@
-import { formatMetadata, parseMetadata, type CommitMetadata } from '../../api/commit-metadata.ts'
+import { formatMetadata, parseMetadata } from '../../api/commit-metadata.ts'
 import type { Generation } from '../kafka/group/membership.ts'
 import { nameOf, type TopicPartition } from '../record/partitions.ts'
 import { hasCode } from '../kafka/wire/errors.ts'
-import { formatTooNew } from './checkpoint-format.ts'
+import type { GroupPosition } from '../contracts/offsets.ts'
+import { formatTooNew } from '../support/errors.ts'
 import type { Committed, GroupOffsets } from './group-offsets.ts'
-import type { OffsetStore, StoredPosition } from '../contracts/offset-store.ts'
+import type { OffsetStore } from '../contracts/offset-store.ts'
 
-/** A position with what only Kafka keeps beside it. */
-export interface GroupPosition extends StoredPosition {
-  /** The leader epoch of the record before the offset. */
-  epoch?: number
-  metadata?: CommitMetadata
-}
-
-/** Makes one try at a request in the name of a member of the group. */
+/** Sends a request in the name of this member of the group, with its generation. Does not retry. */
 export type Act = <T>(attempt: (generation: Generation) => Promise<T>) => Promise<T>
 
 export function toCommitted({ topic, partition, offset, epoch = -1, metadata, checkpoint }: GroupPosition): Committed {

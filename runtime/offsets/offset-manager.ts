@@ -1,144 +1,131 @@
-import type { CommitMetadata } from '../../api/commit-metadata.ts'
-import type { Subscription } from '../executor/subscription.ts'
-import { EARLIEST, listOffsets } from '../kafka/list-offsets.ts'
-import { keyOf, nameOf, type Position, type TopicPartition } from '../record/partitions.ts'
-import { ReportedError } from '../support/errors.ts'
-import type { Problems } from '../support/problems.ts'
-import type { OffsetBackup } from './checkpoint-format.ts'
-import { CheckpointKeeper, type KeeperParts } from '../upgrade/upgrade-coordinator.ts'
-import { offsetsGone } from '../upgrade/next-epoch.ts'
-import type { GroupPosition } from './kafka-store.ts'
 import type { StoredPosition } from '../contracts/offset-store.ts'
-import { survey, timingOf, type Finding, type Timing } from './read-offsets.ts'
+import type { BackupPosition, GroupPosition, Offsets, ResumePosition } from '../contracts/offsets.ts'
+import type { Sink } from '../contracts/sink.ts'
+import type { Cluster } from '../kafka/cluster.ts'
+import { EARLIEST, listOffsets } from '../kafka/list-offsets.ts'
+import { keyOf, nameOf, type TopicPartition } from '../record/partitions.ts'
+import { ReportedError } from '../support/errors.ts'
+import type { Log } from '../support/log.ts'
+import type { Problems } from '../support/problems.ts'
+import type { JobEpoch } from './checkpoint-format.ts'
+import type { CheckpointLog, CurrentEpoch } from './checkpoint-log.ts'
+import type { GroupCommitter } from './group-committer.ts'
+import { checkSameSink, offsetsGone, type OffsetReader, type ResolvedOffset } from './offset-reader.ts'
 
-/** Where a partition goes on. */
-export interface Start extends TopicPartition, Position {
-  topicId: string
-  note: CommitMetadata
-  /** Set if it cannot go on at all. Nothing may then be stored for it, or the evidence would be gone. */
-  blocked?: ReportedError
-  /** Set if the topic is not the one that the position belongs to: how many records were unread, at least. */
-  recreated?: { unread: number }
+export interface OffsetManagerOptions {
+  cluster: Cluster
+  reader: OffsetReader
+  committer: GroupCommitter
+  checkpoints: CheckpointLog
+  /** Gives the job epoch once it fits this executor's spec, and throws until then. */
+  currentEpoch: () => Promise<CurrentEpoch>
+  sinkCommit: Sink['commit']
+  problems: Problems
+  log: Log
 }
 
-export type Copy = Omit<OffsetBackup, 'kind' | 'checkpoint'>
+/** Reads and writes a job's positions in all stores: the group, the external store, and the checkpoint topic. */
+export class OffsetManager implements Offsets {
+  /** Known before any task is opened. */
+  epoch: JobEpoch | undefined
+  readonly #options: OffsetManagerOptions
 
-export interface LedgerParts extends KeeperParts {
-  subscription: KeeperParts['subscription'] & Pick<Subscription, 'stageOf' | 'stages'>
-}
-
-/** A job's positions, wherever they are kept: in the group, in the named store, and as copies in the checkpoint. */
-export class Ledger {
-  readonly keeper: CheckpointKeeper
-  readonly #parts: LedgerParts
-  readonly #problems: Problems
-  readonly #lastStage: number
-
-  constructor(parts: LedgerParts, problems: Problems) {
-    this.#parts = { ...parts, stores: { ...parts.stores, timingOf: (partition) => this.timingOf(partition) } }
-    this.keeper = new CheckpointKeeper(this.#parts)
-    this.#problems = problems
-    this.#lastStage = parts.subscription.stages.length - 1
+  constructor(options: OffsetManagerOptions) {
+    this.#options = options
   }
 
-  timingOf({ topic }: TopicPartition): Timing {
-    const { spec, subscription } = this.#parts
-    const stage = subscription.stageOf(topic)
-    return timingOf(spec, stage, stage === this.#lastStage)
+  get checkpoint(): number {
+    return this.epoch?.number ?? 0
   }
 
-  /** One try at taking these partitions over. */
-  async find(gained: TopicPartition[], isLeader: boolean): Promise<Start[]> {
-    const { cluster, stores, spec } = this.#parts
-    const standing = await this.keeper.settle(isLeader)
+  async takeOver(gained: TopicPartition[]): Promise<ResumePosition[]> {
+    const { cluster, reader, currentEpoch, sinkCommit } = this.#options
+    const current = await currentEpoch()
+    if (current.checkpoint.number > this.checkpoint) this.epoch = current.checkpoint
     if (gained.length === 0) return []
     await this.#claim(gained)
-    const [findings] = await Promise.all([
-      survey(gained, standing, stores, spec),
+    const [offsets] = await Promise.all([
+      reader.readOffsets(gained, current),
       cluster.describe([...new Set(gained.map(({ topic }) => topic))]),
     ])
-    const fresh = findings.filter((finding) => finding.resolution.from === 'nowhere' || this.#isRecreated(finding))
+    checkSameSink(offsets, sinkCommit)
+    const fresh = offsets.filter((found) => found.resolution.from === 'nowhere' || this.#isRecreated(found))
     const beginnings = await listOffsets(cluster, fresh, EARLIEST)
-    return findings.map((finding) => this.#startOf(finding, beginnings.get(keyOf(finding)) ?? 0))
+    return offsets.map((found) => this.#resumePosition(found, beginnings.get(keyOf(found)) ?? 0))
   }
 
-  /** Writes to the named store what the group has just accepted. `unchanged` are the executor's other positions. */
-  async store(positions: GroupPosition[], unchanged: GroupPosition[], signal: AbortSignal): Promise<void> {
-    const { named } = this.#parts.stores
-    if (!named) return
-    const plain = (list: GroupPosition[]): Required<StoredPosition>[] =>
-      list
-        .filter((position) => this.timingOf(position) === 'after')
-        .map(({ topic, partition, offset, checkpoint = 0 }) => ({ topic, partition, offset, checkpoint }))
-    let entries = plain(positions)
-    if (entries.length === 0) return
-    let claimed = true
-    await this.#problems.retry(signal, async () => {
-      // The store may have lost its data, or a former owner may have disturbed the claim. A true owner gets it back.
-      if (!claimed) await this.#claim(entries)
+  commit(changed: GroupPosition[], unchanged: GroupPosition[], signal: AbortSignal): Promise<void> {
+    return this.#options.committer.commit(changed.map(this.#forGroup), unchanged.map(this.#forGroup), signal)
+  }
+
+  async mirror(changed: GroupPosition[], unchanged: GroupPosition[], signal: AbortSignal): Promise<void> {
+    const { reader, committer, problems } = this.#options
+    const { external } = reader
+    if (!external) return
+    const committedAtSink = changed.filter((position) => this.#roleOf(position) === 'commit point')
+    await committer.commitAlone(committedAtSink.map(this.#forGroup), signal)
+
+    const toMirror = (positions: GroupPosition[]): Required<StoredPosition>[] =>
+      positions
+        .filter((position) => this.#roleOf(position) === 'mirror')
+        .map(({ topic, partition, offset }) => ({ topic, partition, offset, checkpoint: this.checkpoint }))
+    let [positions, claimed] = [toMirror(changed), true]
+    if (positions.length === 0) return
+    await problems.retry(signal, async () => {
+      // The store may have lost its data, or a former owner may have overwritten the claim. A true owner gets it back.
+      if (!claimed) await this.#claim(positions)
       claimed = true
-      if (await named.write(entries)) return
-      entries = plain([...positions, ...unchanged])
-      claimed = false
-      throw new ReportedError(
-        'StoreUnreachable',
-        'The offset store does not take this executor for the owner of its partitions.',
-        { transient: true },
-      )
+      if (await external.write(positions)) return
+      ;[positions, claimed] = [toMirror([...changed, ...unchanged]), false]
+      const message = 'The offset store does not take this executor for the owner of its partitions.'
+      throw new ReportedError('StoreUnreachable', message, { transient: true })
     })
   }
 
-  /** One try. */
-  copy(copies: Copy[]): Promise<void> {
-    const checkpoint = this.keeper.number
-    return this.#parts.checkpoints.copy(copies.map((copy) => ({ kind: 'position', checkpoint, ...copy })))
+  backUp(positions: BackupPosition[]): Promise<void> {
+    const { checkpoint } = this
+    return this.#options.checkpoints.backUp(positions.map((each) => ({ kind: 'position', checkpoint, ...each })))
+  }
+
+  #roleOf({ topic }: TopicPartition): ReturnType<OffsetReader['roleOfExternal']> {
+    return this.#options.reader.roleOfExternal(topic, this.epoch?.shuffles ?? [])
+  }
+
+  readonly #forGroup = (position: GroupPosition): GroupPosition => {
+    const mirrored = (this.#options.reader.external && this.#roleOf(position) !== 'commit point') || undefined
+    return { ...position, checkpoint: this.checkpoint, metadata: { ...position.metadata, mirrored } }
   }
 
   /** In this order: still being a member after the claim means that any successor's claim comes after ours. */
   async #claim(partitions: TopicPartition[]): Promise<void> {
-    const { named } = this.#parts.stores
-    if (!named) return
-    await named.claim(partitions.filter((partition) => this.timingOf(partition) !== 'never'))
-    await this.#parts.confirm()
+    const { reader, committer } = this.#options
+    if (!reader.external) return
+    await reader.external.claim(partitions.filter((partition) => this.#roleOf(partition) !== 'none'))
+    await committer.confirmMembership()
   }
 
-  #isRecreated({ topic, topicId }: Finding): boolean {
-    return topicId !== undefined && topicId !== this.#parts.cluster.topic(topic)?.id
+  #isRecreated({ topic, topicId }: ResolvedOffset): boolean {
+    return topicId !== undefined && topicId !== this.#options.cluster.topic(topic)?.id
   }
 
-  #doubt(finding: Finding, offset: number): ReportedError {
-    if (this.timingOf(finding) !== 'with-results') return offsetsGone(finding, offset)
-    const message = `Redis has lost the offset of ${nameOf(finding)}, and so perhaps its results. Restore Redis, or choose a place with offsets.reset: Earliest writes the results anew.`
-    return new ReportedError('DataLost', message)
-  }
-
-  #warnOfCopy(finding: Finding, offset: number): void {
-    const results = this.timingOf(finding) === 'with-results' ? ' Earlier results in Redis may be gone too.' : ''
-    this.#parts.log.warn(
-      `The offsets of ${nameOf(finding)} are gone. It resumes at offset ${offset}, from the copy in the checkpoint.${results}`,
-    )
-  }
-
-  #startOf(finding: Finding, beginning: number): Start {
-    const { topic, partition, resolution, group, unread } = finding
-    const start = {
-      topic,
-      partition,
-      topicId: this.#parts.cluster.topic(topic)?.id ?? '',
-      offset: beginning,
-      epoch: -1,
-      note: {},
-    }
-    if (this.#isRecreated(finding)) return { ...start, recreated: { unread } }
-    if (resolution.from === 'nowhere') return start
+  #resumePosition(found: ResolvedOffset, beginning: number): ResumePosition {
+    const { topic, partition, resolution, group, unread } = found
+    const topicId = this.#options.cluster.topic(topic)?.id ?? ''
+    const fresh = { topic, partition, topicId, offset: beginning, epoch: -1, metadata: {} }
+    if (this.#isRecreated(found)) return { ...fresh, recreated: { unread } }
+    if (resolution.from === 'nowhere') return fresh
     const { offset } = resolution
-    if (resolution.from === 'doubt') return { ...start, offset, blocked: this.#doubt(finding, offset) }
-    if (resolution.from === 'copy') this.#warnOfCopy(finding, offset)
-    // What the group knows beside the offset holds only for that offset.
-    const known =
-      resolution.from !== 'start' && group?.offset === offset
-        ? { epoch: group.epoch ?? -1, note: group.metadata ?? {} }
-        : {}
-    return { ...start, offset, ...known }
+    if (resolution.from === 'unknown') return { ...fresh, offset, blocked: offsetsGone(found, offset) }
+    if (resolution.from === 'backup') this.#warnOfBackup(found, offset)
+    // The leader epoch and the metadata that the group has hold only for the group's own offset.
+    if (resolution.from === 'start' || group?.offset !== offset) return { ...fresh, offset }
+    return { ...fresh, offset, epoch: group.epoch ?? -1, metadata: group.metadata ?? {} }
+  }
+
+  #warnOfBackup(found: ResolvedOffset, offset: number): void {
+    const results = found.commitsAtSink ? ' Earlier results in Redis may be gone too.' : ''
+    this.#options.log.warn(
+      `The offsets of ${nameOf(found)} are gone. It resumes at offset ${offset}, from the copy in the checkpoint.${results}`,
+    )
   }
 }

@@ -50,7 +50,7 @@ describe('where a partition goes on', () => {
     drained,
   })
   const ran = { start, backup: copy(false) }
-  const tied = { ...ran, exactlyOnce: true, withResults: true }
+  const tied = { ...ran, exactlyOnce: true, commitsAtSink: true }
 
   test.for<[string, Partial<StoredOffsets>, string, number?]>([
     ['a new partition', {}, 'nowhere'],
@@ -66,11 +66,11 @@ describe('where a partition goes on', () => {
     ['positions from before a reset', { start, external: at(4, 1), group: at(5, 1) }, 'start', 1],
     ['a leftover from outside', { start, external: at(4) }, 'start', 1],
     ['a move by hand', { ...ran, external: at(4), group: at(5, 2) }, 'store', 4],
-    ['offsets that are gone', ran, 'copy', 2],
-    ['ExactlyOnce after a drain', { start, backup: copy(true), exactlyOnce: true }, 'copy', 2],
-    ['ExactlyOnce after a kill, even with a store', { ...ran, external: at(4, 2), exactlyOnce: true }, 'doubt', 2],
+    ['offsets that are gone', ran, 'backup', 2],
+    ['ExactlyOnce after a drain', { start, backup: copy(true), exactlyOnce: true }, 'backup', 2],
+    ['ExactlyOnce after a kill, even with a store', { ...ran, external: at(4, 2), exactlyOnce: true }, 'unknown', 2],
     ['Redis first when it holds the results', { ...tied, external: at(4, 2), group: at(5, 2) }, 'store', 4],
-    ['never the mirror of a Redis that has lost them', { ...tied, group: at(5, 2) }, 'doubt', 2],
+    ['never the mirror of a Redis that has lost them', { ...tied, group: at(5, 2) }, 'unknown', 2],
     ['the group for a job that takes over', { ...tied, start: undefined, backup: undefined, group: at(5) }, 'group', 5],
   ])('%s', ([, evidence, from, offset]) => {
     expect(resolvePosition({ checkpoint: 2, exactlyOnce: false, ...evidence })).toEqual({ from, offset })
@@ -78,8 +78,11 @@ describe('where a partition goes on', () => {
 })
 
 describe('what is due', () => {
-  const due = (codeVersion: string, spec: object = {}, store = 'kafka') =>
-    upgradeFor(standing.checkpoint, { codeVersion, store }, sampleJob(spec).spec)
+  const due = (codeVersion: string, spec: object = {}, store = 'kafka') => {
+    const { offsets, code } = sampleJob(spec).spec
+    const wanted = { identity: { codeVersion, store }, shuffles: [], reset: offsets.reset, onChange: code?.onChange }
+    return upgradeFor(standing.checkpoint, wanted)
+  }
   const reset = (id: string) => ({ offsets: { reset: { id, at: 'Latest' } } })
 
   test('nothing, for the same code and a reset id that has been applied', () =>

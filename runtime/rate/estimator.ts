@@ -4,7 +4,7 @@ import type { PidSpec } from '../../api/rate.ts'
 export interface Sample {
   endedAt: number
   records: number
-  /** Leaves out waiting for input or for allowance, and includes waiting for the sink. */
+  /** Leaves out waiting for input or for the rate limit, and includes waiting for the sink. */
   busy: number
   /** By how much the batch before overran its interval. */
   lateStart: number

@@ -14,7 +14,7 @@ export interface Allowance {
   isCapped: boolean
 }
 
-/** Its multiples spread more evenly between whole numbers than any other's. */
+/** The fractions of this number's multiples are spread more evenly than any other's, so rounding by them is fair. */
 const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2
 
 const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0)

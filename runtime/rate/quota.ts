@@ -35,13 +35,13 @@ export class PartitionQuota {
     return Math.max(Math.floor(Math.ceil((this.#records * step) / this.#steps) - this.spent), 0)
   }
 
-  /** What falls to the time before this one, if the batch had no free end. */
+  /** How many records are due by this time, if the allowance were spread over the whole batch. */
   dueBy(time: number): number {
     if (this.#records === Infinity) return 0
     return this.#records * Math.min(Math.max((time - this.#startsAt) / this.#length, 0), 1)
   }
 
-  /** What was taken ahead of its time, when the next batch starts at this one. */
+  /** How many records were taken ahead of schedule, if the next batch starts at this time. */
   debtAt(time: number): number {
     const debt = this.#records === Infinity ? 0 : this.spent - this.dueBy(time)
     return debt > 0.01 ? debt : 0

@@ -4,7 +4,7 @@ import { rate } from '../../api/rate.ts'
 import { BatchClock } from '../executor/batch-clock.ts'
 import { estimate, type Estimate } from './estimator.ts'
 import { plan } from './plan.ts'
-import { Throttle, type LimitedPartition } from './throttle.ts'
+import { Throttle, type LimitedTask } from './throttle.ts'
 
 const SEEDED = { seed: 6, numRuns: 200 }
 const NONE = Infinity
@@ -36,8 +36,8 @@ describe('the plan', () => {
     expect(plan(limits, lags).map(({ records }) => records)).toEqual(expected)
   })
 
-  test('maxTotal is used up but never passed, and no backlog gets more than one record over a partition that wants more', () => {
-    fc.assert(
+  test('maxTotal is used up but never passed, and no backlog gets more than one record over a partition that wants more', async () => {
+    await fc.assert(
       fc.property(
         fc.nat(500),
         fc.nat(200),
@@ -90,14 +90,14 @@ class Loop {
   /** When records were taken, and how many. */
   readonly takes: [number, number][] = []
   readonly throttle: Throttle
-  partitions: LimitedPartition[]
+  partitions: LimitedTask[]
   readonly #interval: number
   readonly #clock: BatchClock
   readonly #total: number
 
   constructor(spec: object, lags: number[], { interval = 1000, total = lags.length } = {}) {
     this.throttle = new Throttle(rate.parse(spec), interval, () => this.now)
-    this.partitions = lags.map((end, partition) => ({ topic: 't', partition, offset: 0, end, feed: {} }))
+    this.partitions = lags.map((end, partition) => ({ topic: 't', partition, offset: 0, end, reader: {} }))
     this.#interval = interval
     this.#clock = new BatchClock(interval, false)
     this.#total = total
@@ -178,7 +178,7 @@ describe('the throttle', () => {
   test('a partition that comes in mid-batch gets the rest of it, and one that is taken up again gets no more', () => {
     const loop = new Loop({ maxTotal: 400 }, [LARGE], { total: 2 })
     const change = () => {
-      loop.partitions = [{ ...loop.partitions[0] }, { topic: 't', partition: 1, offset: 0, end: LARGE, feed: {} }]
+      loop.partitions = [{ ...loop.partitions[0] }, { topic: 't', partition: 1, offset: 0, end: LARGE, reader: {} }]
       loop.throttle.reassign(loop.partitions, 2)
     }
     expect(loop.batches(1, 1000, change)).toEqual([300])

@@ -1,16 +1,9 @@
 import type { RateSpec } from '../../api/rate.ts'
-import type { BatchReport, BatchSpan, RateLimiter } from '../contracts/rate-limiter.ts'
-import { keyOf, type TopicPartition } from '../record/partitions.ts'
+import type { BatchReport, BatchSpan, LimitedTask, RateLimiter } from '../contracts/rate-limiter.ts'
+import { keyOf } from '../record/partitions.ts'
 import { estimate, isTelling, type Estimate } from './estimator.ts'
 import { plan, whole, type Allowance } from './plan.ts'
 import { PartitionQuota } from './quota.ts'
-
-export interface LimitedPartition extends TopicPartition {
-  offset: number
-  end: number
-  /** Left out while it is halted or finished. */
-  feed: object | undefined
-}
 
 /** Holds one executor to its share of `spec.rate`. */
 export class Throttle implements RateLimiter {
@@ -19,8 +12,8 @@ export class Throttle implements RateLimiter {
   readonly #clock: () => number
   /** By key, so that a partition which is taken up again after a fault does not start afresh. */
   #quotas = new Map<string, PartitionQuota>()
-  #partitions = new Map<LimitedPartition, PartitionQuota>()
-  readonly #waiting = new Map<LimitedPartition, PartitionQuota>()
+  #partitions = new Map<LimitedTask, PartitionQuota>()
+  readonly #waiting = new Map<LimitedTask, PartitionQuota>()
   #span: BatchSpan = { startsAt: -Infinity, endsAt: -Infinity }
   #reassignedAt = -Infinity
   #share = 0
@@ -53,7 +46,7 @@ export class Throttle implements RateLimiter {
     return this.#refused.reduce((first, { nextAt }) => Math.min(first, nextAt), Infinity)
   }
 
-  startBatch({ startsAt, endsAt }: BatchSpan, partitions: LimitedPartition[], total: number): void {
+  startBatch({ startsAt, endsAt }: BatchSpan, partitions: LimitedTask[], total: number): void {
     this.#span = { startsAt, endsAt }
     this.#batches++
     this.#carried = this.#leftOver
@@ -68,13 +61,13 @@ export class Throttle implements RateLimiter {
     this.#estimate = estimate(this.#estimate, sample, { ...pid, minRate: pid.minRate * this.#share }, this.#interval)
   }
 
-  reassign(partitions: LimitedPartition[], total: number): void {
+  reassign(partitions: LimitedTask[], total: number): void {
     this.#reassignedAt = this.#clock()
     if (this.#reassignedAt < this.#span.endsAt) this.#plan(partitions, total, ({ spent }) => spent)
   }
 
   /** Only source partitions have a limit. */
-  allowance(partition: LimitedPartition, now: number): number {
+  allowance(partition: LimitedTask, now: number): number {
     const quota = this.#partitions.get(partition)
     if (!quota) return Infinity
     const records = quota.available(now)
@@ -83,13 +76,13 @@ export class Throttle implements RateLimiter {
     return records
   }
 
-  spend(partition: LimitedPartition, records: number): void {
+  spend(partition: LimitedTask, records: number): void {
     const quota = this.#partitions.get(partition)
     if (quota) quota.spent += records
   }
 
   get #refused(): PartitionQuota[] {
-    return [...this.#waiting].flatMap(([{ feed }, quota]) => (feed ? quota : []))
+    return [...this.#waiting].flatMap(([{ reader }, quota]) => (reader ? quota : []))
   }
 
   get #estimatedRate(): number {
@@ -98,20 +91,20 @@ export class Throttle implements RateLimiter {
     return enabled && initialRate !== undefined ? initialRate * this.#share : Infinity
   }
 
-  #plan(partitions: LimitedPartition[], total: number, spentOf: (before: PartitionQuota) => number): void {
+  #plan(partitions: LimitedTask[], total: number, spentOf: (before: PartitionQuota) => number): void {
     this.#share = partitions.length / Math.max(total, partitions.length, 1)
     const spent = partitions.map((partition) => {
       const before = this.#quotas.get(keyOf(partition))
       return before && spentOf(before)
     })
-    const lags = partitions.map(({ feed, offset, end }, at) =>
-      feed ? Math.max(end - offset, 0) + whole(spent[at] ?? 0) : 0,
+    const lags = partitions.map(({ reader, offset, end }, at) =>
+      reader ? Math.max(end - offset, 0) + whole(spent[at] ?? 0) : 0,
     )
     const allowances = partitions.length > 0 ? this.#allowances(lags) : []
     this.#partitions = new Map(
       partitions.map((partition, at) => {
         const quota = new PartitionQuota(allowances[at] as Allowance, this.#span)
-        // The part of the batch before a partition came here was its last owner's to use.
+        // A partition that is gained in mid-batch starts with that share spent, since its last owner could use it.
         quota.spent = spent[at] ?? Math.floor(quota.dueBy(this.#reassignedAt))
         return [partition, quota]
       }),

@@ -2,7 +2,7 @@ import { noteGarbage } from './garbage.ts'
 
 const SMALLEST = 10
 const LARGEST = 23
-/** All that a job at full speed has in use by turns. With less, it would drop buffers and force full collections. */
+/** Enough for all buffers that a job at full speed cycles through. With less, it would drop some and force full GCs. */
 const MAX_KEPT_BYTES = 20 * 1024 * 1024
 
 /**

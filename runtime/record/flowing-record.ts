@@ -2,10 +2,10 @@ import type { TopicPartition } from './partitions.ts'
 import type { Envelope } from './batch-builder.ts'
 import { decodeHeaders, encodeHeaders, type Header } from './headers.ts'
 import type { FilePlace, RecordView } from './record-view.ts'
-import type { StreamRecord } from '../contracts/job-api.ts'
-import { asBytes, decodeText, wellFormed } from '../formats/values.ts'
+import type { StreamRecord } from './stream-record.ts'
+import { asBytes, decodeText, wellFormed } from './bytes.ts'
 
-type Parts = Pick<
+type RecordFields = Pick<
   RecordView,
   'file' | 'bytes' | 'offset' | 'timestamp' | 'keyStart' | 'keyLength' | 'headersStart' | 'end'
 >
@@ -31,7 +31,7 @@ export class FlowingRecord implements StreamRecord, Envelope {
   keyText: string | undefined = undefined
   readonly place: FilePlace | undefined
 
-  constructor(origin: TopicPartition, parts: Parts) {
+  constructor(origin: TopicPartition, parts: RecordFields) {
     this.topic = origin.topic
     this.partition = origin.partition
     this.offset = parts.offset

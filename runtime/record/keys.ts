@@ -13,12 +13,3 @@ export function showKey(key: Buffer): string {
   const shown = isUtf8(key) ? JSON.stringify(key.toString()) : `0x${key.toString('hex')}`
   return shown.length > MAX_SHOWN ? `${shown.slice(0, MAX_SHOWN).toWellFormed()}…` : shown
 }
-
-/** Runs something that checks or packs the state of a key, and names the key if it throws. */
-export function naming<T>(what: string, key: () => Buffer, work: () => T): T {
-  try {
-    return work()
-  } catch (cause) {
-    throw new Error(`the ${what} of key ${showKey(key())} cannot be stored: ${(cause as Error).message}`, { cause })
-  }
-}

@@ -7,4 +7,4 @@ export const MAX_BATCH_BYTES: number = 32 * MiB
 /** One record batch after decompression, and all the output of one record. */
 export const MAX_EXPANDED_BYTES: number = 64 * MiB
 
-export const inMiB = (bytes: number): string => `${bytes / MiB} MiB`
+export const inMiB = (bytes: number): string => `${Number((bytes / MiB).toFixed(2))} MiB`

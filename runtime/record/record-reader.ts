@@ -7,7 +7,7 @@ import { malformed, VarintCursor } from './varint.ts'
 const MAX_POOLED_BYTES = 4 * 1024 * 1024
 const expansions = new BufferPool()
 
-/** A half-read batch lives long enough for only a full collection to free it. Its first copy dies young. */
+/** Moves decompressed bytes into a pooled buffer. A half-read batch lives so long that only a full GC would free it. */
 function pooled(bytes: Buffer): Buffer {
   const copy = expansions.take(bytes.length).subarray(0, bytes.length)
   copy.set(bytes)
@@ -39,7 +39,9 @@ export class RecordReader extends VarintCursor {
   #recordStart = 0
   #isPooled: boolean
 
-  /** With `detach`, `bytes` shares no memory with `batch`, and so outlives it. Without, it lasts until `next` is false. */
+  /**
+   * With `detach`, `bytes` shares no memory with `batch`, and so outlives it. Without, it lasts until `next` is false.
+   */
   constructor(batch: Buffer, detach: boolean) {
     const attributes = batch.readInt16BE(layout.ATTRIBUTES)
     const codec = attributes & layout.COMPRESSION_BITS

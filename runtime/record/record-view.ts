@@ -22,6 +22,8 @@ type Fields =
 /** Where the parts of one record lie in a buffer. */
 export interface RecordView extends Readonly<Pick<RecordReader, Fields>> {
   readonly file?: FilePlace
+  /** Set on a result of a keyed step, which is in no log. With `error`, it has failed before any step has run. */
+  readonly result?: { error?: unknown }
 }
 
 /** A view that moves from record to record. */
@@ -32,39 +34,44 @@ export interface RecordCursor extends RecordView {
 
 /** A view that stays on the cursor's present record. */
 export function pin(view: RecordView): RecordView {
+  if (view.result) return view
   const { bytes, offset, timestamp, tailStart, keyStart, keyLength, valueStart, valueLength, headersStart, end } = view
   const { file } = view
   return { bytes, offset, timestamp, tailStart, keyStart, keyLength, valueStart, valueLength, headersStart, end, file }
 }
 
-export interface LooseFields {
-  key: Buffer | null
-  value: string | Buffer | null
-  timestamp: number
-  offset: number
-  /** As they stand in a record. */
-  headers?: Buffer
+/** What a keyed step has computed for a key, with the value packed as in a shuffle. */
+export interface KeyedResult {
+  readonly key: Buffer
+  readonly value: string | Buffer
+  readonly timestamp: number
+  /** Set if the reducer could not take this value. It then goes to the error policy, and not to the next step. */
+  readonly error?: unknown
 }
 
 export const NO_HEADERS: Buffer = Buffer.of(0)
 
-/** A record that is in no batch. Whoever hands it out keeps the place, so it has nowhere to move. */
-export function looseRecord({ key, value, timestamp, offset, headers = NO_HEADERS }: LooseFields): RecordCursor {
-  const valueBytes = typeof value === 'string' ? Buffer.from(value) : value
-  const bytes = Buffer.concat([key, valueBytes, headers].filter((part) => part !== null))
-  const [keyLength, valueLength] = [key?.length ?? -1, valueBytes?.length ?? -1]
-  const [valueStart, headersStart, end] = [key?.length ?? 0, bytes.length - headers.length, bytes.length]
+/** Presents a result as a record, so that retries, dead letters and async steps need no second code path. */
+export function resultRecord({ key, value, timestamp, error }: KeyedResult, offset: number): RecordCursor {
+  const valueLength = Buffer.byteLength(value)
+  const headersStart = key.length + valueLength
+  const bytes = Buffer.allocUnsafe(headersStart + NO_HEADERS.length)
+  key.copy(bytes)
+  if (typeof value === 'string') bytes.write(value, key.length)
+  else value.copy(bytes, key.length)
+  NO_HEADERS.copy(bytes, headersStart)
   return {
     bytes,
     offset,
     timestamp,
     tailStart: 0,
     keyStart: 0,
-    keyLength,
-    valueStart,
+    keyLength: key.length,
+    valueStart: key.length,
     valueLength,
     headersStart,
-    end,
+    end: bytes.length,
+    result: { error },
     next: stay,
     putBack: stay,
   }

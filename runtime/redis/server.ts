@@ -27,6 +27,12 @@ const OUTAGE_REPLY = /^(LOADING|BUSY|MASTERDOWN|READONLY|TRYAGAIN|NOAUTH|ERR max
 /** Whether Redis has understood a command and turned it down, so that the connection is as good as before. */
 export const isRefusal = (error: unknown): boolean => isReply(error) && !OUTAGE_REPLY.test(messageOf(error))
 
+/** The server is full, cannot save, lacks replicas, or is a node of a cluster that is failing over. */
+const NOT_NOW_REPLY = /^(OOM|MISCONF|NOREPLICAS|CLUSTERDOWN|MOVED|ASK)\b|^ERR .*\b(OOM command not allowed|MISCONF)\b/
+
+/** Whether Redis has turned a command down for what it is, so that sending it again later cannot help. */
+export const isBadCommand = (error: unknown): boolean => isRefusal(error) && !NOT_NOW_REPLY.test(messageOf(error))
+
 /** How to reach one Redis database, and what its failures mean. */
 export class RedisServer implements Server<Redis> {
   readonly #spec: RedisServerSpec

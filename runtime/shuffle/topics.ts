@@ -1,7 +1,6 @@
 import type { Cluster } from '../kafka/cluster.ts'
 import { MAX_BATCH_BYTES } from '../record/limits.ts'
 import { ensureOwnTopic } from '../kafka/topic-admin.ts'
-import type { CheckpointLog } from '../offsets/checkpoint-log.ts'
 import { ReportedError } from '../support/errors.ts'
 
 /** Enough to share evenly among 1, 2, 3, 4 or 6 executors. */
@@ -26,25 +25,24 @@ const PREFERRED = {
 export class ShuffleTopics {
   readonly #names: string[]
   readonly #cluster: Cluster
-  readonly #checkpoints: CheckpointLog
+  readonly #storedCounts: () => Promise<number[]>
   /** The ids of those that have been checked. */
   readonly #checked = new Set<string>()
 
-  constructor(names: string[], cluster: Cluster, checkpoints: CheckpointLog) {
+  /** `storedCounts` reads the partition counts that the checkpoint has for them. */
+  constructor(names: string[], cluster: Cluster, storedCounts: () => Promise<number[]>) {
     this.#names = names
     this.#cluster = cluster
-    this.#checkpoints = checkpoints
+    this.#storedCounts = storedCounts
   }
 
-  /** One try. */
   async ensure(sourceTopics: string[]): Promise<void> {
     if (this.#names.length === 0) return
     const described = await this.#cluster.describe([...new Set([...this.#names, ...sourceTopics])])
     const existing = (names: string[]) =>
       names.map((name) => described.get(name)).filter((each) => typeof each === 'object')
     if (existing(this.#names).filter(({ id }) => this.#checked.has(id)).length === this.#names.length) return
-    await this.#checkpoints.ensure()
-    const stored = (await this.#checkpoints.refresh())?.checkpoint.shuffles ?? []
+    const stored = await this.#storedCounts()
     const sources = existing([...new Set(sourceTopics)])
     const usual = Math.max(
       sources.reduce((sum, { leaders }) => sum + leaders.length, 0),
@@ -52,14 +50,14 @@ export class ShuffleTopics {
     )
     for (const [index, name] of this.#names.entries()) {
       const present = existing([name])[0]?.leaders.length
-      // The count is for good, so it waits for a source that is on its way.
+      // The partition count can never change, so it waits for a source topic that is still to be created.
       if (!present && !stored[index] && sources.length === 0) {
         throw new ReportedError(
           'TopicMissing',
           `No source topic exists: ${sourceTopics.join(', ') || 'none matches'}. Create it.`,
         )
       }
-      const partitions = stored[index]?.partitions ?? present ?? usual
+      const partitions = stored[index] ?? present ?? usual
       this.#checked.add(
         (await ensureOwnTopic(this.#cluster, name, partitions, { required: REQUIRED, preferred: PREFERRED })).id,
       )

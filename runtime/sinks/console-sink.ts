@@ -10,15 +10,15 @@ const NEWLINE = Buffer.from('\n')
 /** Writes each value as a line. A tombstone is an empty line. */
 export class ConsoleSink implements Sink {
   readonly #stream: Writable
-  readonly #changed: () => void
+  readonly #wake: () => void
   #lines: Buffer[] = []
   #buffered = 0
   #written: Promise<unknown> = Promise.resolve()
   #failure: ReportedError | undefined
 
-  constructor(stream: Writable, changed: () => void) {
+  constructor(stream: Writable, wake: () => void) {
     this.#stream = stream
-    this.#changed = changed
+    this.#wake = wake
     // Each write's callback gets the error too.
     stream.on('error', () => undefined)
   }
@@ -27,22 +27,17 @@ export class ConsoleSink implements Sink {
     return this.#buffered >= MAX_BUFFERED_BYTES
   }
 
-  open(): Promise<void> {
-    return Promise.resolve()
+  check(): boolean {
+    return true
   }
 
-  prepare(): Promise<void> {
-    return Promise.resolve()
-  }
-
-  write(outputs: Outputs): boolean {
+  write(outputs: Outputs): void {
     for (let index = 0; index < outputs.count; index++) {
       const { value, valueLength } = outputs.at(index)
       if (value !== null) this.#lines.push(Buffer.from(value))
       this.#lines.push(NEWLINE)
       this.#buffered += Math.max(valueLength, 0) + 1
     }
-    return true
   }
 
   dispatch(): void {
@@ -57,7 +52,7 @@ export class ConsoleSink implements Sink {
         this.#failure ??= new ReportedError('SinkUnavailable', `Cannot write to standard output: ${messageOf(error)}.`)
       this.#buffered -= chunk.length
       resolve(undefined)
-      this.#changed()
+      this.#wake()
     })
   }
 

@@ -48,7 +48,7 @@ export class DeadLetters {
       'weir.error': error,
     }).map(([name, value]) => ({ name, value: Buffer.from(String(value)) }))
     const headerSource = appendHeaders(bytes.subarray(record.headersStart, record.end), added)
-    // Its own time: with the source's, an old record's dead letter could age out before anyone saw it.
+    // A dead letter gets the present time. With an old record's timestamp, retention could delete it at once.
     const timestamp = Date.now()
     const letter: Envelope = {
       timestamp,

@@ -13,8 +13,7 @@ import type { Sink } from '../contracts/sink.ts'
 const MISSING_FOR = 1000
 const MAX_MISSING = 1000
 
-/** Thrown for a record whose topic does not exist. Unlike other errors of a record, this one can go away. */
-export class OutputTopicMissing extends Error {}
+class OutputTopicMissing extends Error {}
 
 export interface KafkaSinkOptions {
   topic: string
@@ -42,7 +41,7 @@ export class KafkaSink implements Sink {
 
   async open(signal: AbortSignal): Promise<void> {
     this.#main = await this.#problems.retry(signal, async () => {
-      const found = await this.#lookUp(this.#options.topic)
+      const found = await this.#find(this.#options.topic)
       if (found instanceof OutputTopicMissing) throw missingTopic(this.#options.topic)
       if (found instanceof Error) throw new ReportedError('SinkUnavailable', `The sink is unusable: ${found.message}.`)
       return found
@@ -56,7 +55,7 @@ export class KafkaSink implements Sink {
     this.#producer.use().batchFor(destination, record.bytes, record.keyStart, record.keyLength, tail).copy(record)
   }
 
-  write(outputs: Outputs, now: number): boolean {
+  check(outputs: Outputs, now: number): boolean {
     for (let index = 0; index < outputs.count; index++) {
       const output = outputs.at(index)
       const destination = this.#destinationOf(output)
@@ -65,6 +64,10 @@ export class KafkaSink implements Sink {
         throw new Error(`an output is larger than the limit of ${inMiB(MAX_RECORD_BYTES)}`)
       destination.check(output.tail, output.record.keyLength, output.record.timestamp, now)
     }
+    return true
+  }
+
+  write(outputs: Outputs): void {
     for (let index = 0; index < outputs.count; index++) {
       const output = outputs.at(index)
       const { record } = output
@@ -79,14 +82,13 @@ export class KafkaSink implements Sink {
         )
         .append(record, output.value, output.valueLength)
     }
-    return true
   }
 
-  async prepare(outputs: Outputs, signal: AbortSignal): Promise<void> {
+  async lookUp(outputs: Outputs, signal: AbortSignal): Promise<void> {
     for (let index = 0; index < outputs.count; index++) {
       const topic = outputs.at(index).record.target
       if (topic === undefined || this.#accepted.has(topic)) continue
-      const found = await this.#problems.retry(signal, () => this.#lookUp(topic))
+      const found = await this.#problems.retry(signal, () => this.#find(topic))
       if (!(found instanceof Error)) {
         this.#accepted.set(topic, found)
         continue
@@ -95,10 +97,6 @@ export class KafkaSink implements Sink {
       this.#refused.set(topic, { error: found, until: performance.now() + MISSING_FOR })
       return
     }
-  }
-
-  dispatch(): void {
-    this.#producer.active?.dispatch()
   }
 
   async flush(signal: AbortSignal): Promise<void> {
@@ -115,7 +113,7 @@ export class KafkaSink implements Sink {
   }
 
   /** Returns, rather than throws, what is wrong with the name itself: that is not the brokers' failure. */
-  async #lookUp(topic: string): Promise<Destination | Error> {
+  async #find(topic: string): Promise<Destination | Error> {
     if (!topicName.safeParse(topic).success) return new Error(`${JSON.stringify(topic)} is not a valid topic name`)
     try {
       const destination = await this.#producer.lookUp(topic)

@@ -18,7 +18,7 @@ export function stateLimit(): number {
   return Math.max(memory - BASE, 16 * MiB) * SHARE
 }
 
-/** The state of all of an executor's partitions, against its limit. */
+/** The state of all of an executor's tasks, against its limit. */
 export class StateBudget {
   readonly limit: number
   readonly used: { stateKeys: number; stateBytes: number }
@@ -26,6 +26,10 @@ export class StateBudget {
   constructor(limit: number, used: StateBudget['used']) {
     this.limit = limit
     this.used = used
+  }
+
+  get isExceeded(): boolean {
+    return this.used.stateBytes > this.limit
   }
 
   allows(more: number): boolean {

@@ -5,12 +5,13 @@ import { partitionsOf } from '../record/partitions.ts'
 import { PartitionLog, type RawRecord } from '../kafka/partition-log.ts'
 import { anyBrokerKnows, ensureOwnTopic } from '../kafka/topic-admin.ts'
 import { BrokerError } from '../kafka/wire/errors.ts'
-import type { StoredShuffle } from '../offsets/checkpoint-format.ts'
 import type { RecordView } from '../record/record-view.ts'
 import { ReportedError } from '../support/errors.ts'
-import { readAll } from './changelog.ts'
 
-export type StateTopic = NonNullable<StoredShuffle['state']>
+export interface StateTopic {
+  topic: string
+  topicId: string
+}
 
 /** Only closed segments are compacted, so their size bounds what a restore reads in vain. */
 const PREFERRED = {
@@ -78,7 +79,7 @@ export async function copyState(cluster: Cluster, from: StateTopic, name: string
       const value = valueLength < 0 ? null : Buffer.from(bytes.subarray(valueStart, valueStart + valueLength))
       records.push({ key: Buffer.from(bytes.subarray(keyStart, keyStart + keyLength)), value })
     }
-    await readAll(cluster, place, keep, () => target.append(records.splice(0)))
+    await new PartitionLog(cluster, place).scanAll(keep, () => target.append(records.splice(0)))
   }
   return copy
 }

@@ -1,6 +1,7 @@
-import type { PlainStep, UserFunction } from '../topology/plan.ts'
+import type { PlainStep, UserFunction } from '../contracts/topology.ts'
 import type { FlowingRecord } from '../record/flowing-record.ts'
 import { encodeValue } from '../formats/values.ts'
+import { notPromise } from '../support/errors.ts'
 
 /** Takes a value through the rest of the chain. */
 export type Continuation = (value: unknown, record: FlowingRecord) => void
@@ -16,21 +17,6 @@ export const printerTo = (printLine: (line: string) => void): Printer => ({
   print: (value) => printLine(String(value === undefined ? value : encodeValue(value))),
 })
 
-/** A step gave a promise. Why that promise is rejected, if it is, says more than this does. */
-export class PromiseReturned extends TypeError {
-  rejection: { reason: unknown } | undefined
-
-  constructor(call: string, promise: Promise<unknown>) {
-    super(`${call} gave a promise, and must give its result at once; mapAsync() can wait for one`)
-    promise.catch((reason: unknown) => (this.rejection = { reason }))
-  }
-}
-
-export function settled<T>(result: T | Promise<unknown>, call: string): T {
-  if (result instanceof Promise) throw new PromiseReturned(call, result)
-  return result
-}
-
 /** Each step is a closure that calls the next, so a record passes the whole chain with no list or promise between. */
 export const linkAll = (steps: PlainStep[], end: Continuation, printer: Printer): Continuation =>
   steps.reduceRight((next, step) => link(step, next, printer), end)
@@ -41,19 +27,19 @@ function link(step: PlainStep, next: Continuation, printer: Printer): Continuati
   const { fn } = step
   switch (step.kind) {
     case 'map':
-      return (value, record) => next(settled(fn(value, record), 'map()'), record)
+      return (value, record) => next(notPromise(fn(value, record), 'map()'), record)
     case 'filter':
       return (value, record) => {
-        if (settled(fn(value, record), 'filter()')) next(value, record)
+        if (notPromise(fn(value, record), 'filter()')) next(value, record)
       }
     case 'flatMap':
       return flattening(fn, next)
     case 'keyBy':
-      return (value, record) => next(value, record.withKey(settled(fn(value, record), 'keyBy()')))
+      return (value, record) => next(value, record.withKey(notPromise(fn(value, record), 'keyBy()')))
     case 'withHeaders':
-      return (value, record) => next(value, record.withHeaders(settled(fn(value, record), 'withHeaders()')))
+      return (value, record) => next(value, record.withHeaders(notPromise(fn(value, record), 'withHeaders()')))
     case 'route':
-      return (value, record) => next(value, record.withTarget(settled(fn(value, record), 'to()')))
+      return (value, record) => next(value, record.withTarget(notPromise(fn(value, record), 'to()')))
   }
 }
 
@@ -64,11 +50,11 @@ export const isIterable = (value: unknown): value is Iterable<unknown> =>
 
 function flattening(fn: UserFunction, next: Continuation): Continuation {
   return (value, record) => {
-    const items = settled(fn(value, record), 'flatMap()')
+    const items = notPromise(fn(value, record), 'flatMap()')
     if (!isIterable(items)) {
       throw new TypeError('the function given to flatMap() must return an array or another iterable')
     }
-    for (const item of items) next(settled(item, 'flatMap()'), record)
+    for (const item of items) next(notPromise(item, 'flatMap()'), record)
   }
 }
 

@@ -1,15 +1,12 @@
-import type { Cell, Head } from '../dataflow/cell.ts'
-import { UndoSlot } from '../dataflow/undo.ts'
-import type { StateStep } from '../topology/plan.ts'
-import { FlowingRecord } from '../record/flowing-record.ts'
-import { settled } from './local-steps.ts'
 import type { State } from '../contracts/job-api.ts'
-import { bytesOfRawKey, naming, rawKeyOf } from '../record/keys.ts'
-import { packText, unpack, unpackText } from '../formats/packing.ts'
-import { checkStateSize } from '../state/state-table.ts'
+import type { KeyedStep } from '../contracts/state.ts'
+import type { StateStep } from '../contracts/topology.ts'
+import { unpackText } from '../formats/packing.ts'
+import { notPromise } from '../support/errors.ts'
+import { packState } from './stored-values.ts'
 
-/** One call's view of its key. Nothing reaches the table until the call has returned. */
-class Handle implements State<unknown> {
+/** One call's view of its key. Nothing reaches the store until the call has returned. */
+class KeyState implements State<unknown> {
   readonly #key: string
   #packed: string | undefined
   #open = true
@@ -19,9 +16,9 @@ class Handle implements State<unknown> {
     this.#packed = packed
   }
 
-  static close(handle: Handle): string | undefined {
-    handle.#open = false
-    return handle.#packed
+  static close(state: KeyState): string | undefined {
+    state.#open = false
+    return state.#packed
   }
 
   get(): unknown {
@@ -29,8 +26,7 @@ class Handle implements State<unknown> {
   }
 
   set(value: unknown): void {
-    const key = (): Buffer => bytesOfRawKey(this.#key)
-    this.#put(naming('state', key, () => checkStateSize(packText(value))))
+    this.#put(packState('state', this.#key, value))
   }
 
   clear(): void {
@@ -43,26 +39,14 @@ class Handle implements State<unknown> {
   }
 }
 
-/** `mapWithState`. */
-export function stateHead({ fn }: StateStep, cells: Map<number, Cell>): Head {
-  const undo = new UndoSlot()
-  return {
-    entry: (next) => (origin, view) => {
-      if (view.valueLength < 0) return
-      const { table } = cells.get(origin.partition) as Cell
-      const [key, record] = [rawKeyOf(view), new FlowingRecord(origin, view)]
-      const before = table.get(key)
-      const handle = new Handle(key, before)
-      const value = unpack(view.bytes, view.valueStart, view.headersStart)
-      const result = settled(fn(value, handle, record), 'mapWithState()')
-      const after = Handle.close(handle)
-      if (after !== before) {
-        if (after !== undefined) table.checkRoom([[key, after]])
-        table.set(key, after)
-        undo.put(() => table.set(key, before))
-      }
-      next(result, record)
-    },
-    takeUndo: undo.take,
-  }
-}
+export const mapWithState = ({ fn }: StateStep): KeyedStep => ({
+  onRecord(context) {
+    const { key, state, record } = context
+    const before = state.get(key)
+    const view = new KeyState(key, before)
+    const result = notPromise(fn(context.value(), view, record), 'mapWithState()')
+    const after = KeyState.close(view)
+    if (after !== before) state.put(key, after)
+    context.emit(result)
+  },
+})

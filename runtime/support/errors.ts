@@ -17,7 +17,7 @@ export class ReportedError extends Error {
   }
 }
 
-/** The work since the last commit cannot be finished. It is dropped, and done again from that commit. */
+/** The work since the last commit cannot be finished. The executor aborts it, and replays from that commit. */
 export class AbortBatchError extends Error {
   readonly problem: Problem
 
@@ -27,17 +27,7 @@ export class AbortBatchError extends Error {
   }
 }
 
-/** A `Redo` without these partitions, whose results have halted. They keep the offsets of their last commit. */
-export class HaltedResultsError extends AbortBatchError {
-  readonly partitions: { topic: string; partition: number }[]
-
-  constructor(problem: Problem, partitions: HaltedResultsError['partitions']) {
-    super(problem)
-    this.partitions = partitions
-  }
-}
-
-/** Thrown in the middle of a record that is not to blame. Its partition halts, whatever the error policy. */
+/** Thrown while a record runs, for a cause that is not the record's. Its partition halts, whatever the error policy. */
 export class HaltPartitionError extends Error {
   readonly problem: Problem
 
@@ -45,6 +35,27 @@ export class HaltPartitionError extends Error {
     super(problem.message)
     this.problem = problem
   }
+}
+
+export const formatTooNew = (what: string, format: number): ReportedError =>
+  new ReportedError(
+    'FormatTooNew',
+    `${what} is in format ${format}, from a later release of Weir. Run the job with that release.`,
+  )
+
+/** A synchronous step returned a promise. If that promise rejects, its reason is the more useful message. */
+export class PromiseReturned extends TypeError {
+  rejection: { reason: unknown } | undefined
+
+  constructor(call: string, promise: Promise<unknown>) {
+    super(`${call} gave a promise, and must give its result at once; mapAsync() can wait for one`)
+    promise.catch((reason: unknown) => (this.rejection = { reason }))
+  }
+}
+
+export function notPromise<T>(result: T | Promise<unknown>, call: string): T {
+  if (result instanceof Promise) throw new PromiseReturned(call, result)
+  return result
 }
 
 const MAX_MESSAGE_LENGTH = 1000

@@ -15,6 +15,10 @@ export class Fifo<T> {
     this.#items.push(item)
   }
 
+  pop(): T | undefined {
+    return this.size === 0 ? undefined : this.#items.pop()
+  }
+
   shift(): T | undefined {
     if (this.size === 0) return undefined
     const item = this.#items[this.#first]

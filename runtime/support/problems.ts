@@ -51,7 +51,7 @@ export class Problems {
     return [...new Map(this.standing().map(({ problem }) => [problem.message, problem])).values()]
   }
 
-  /** Repeats an attempt for as long as it fails with a Fault, which is on the list meanwhile. */
+  /** Repeats an attempt for as long as it fails with a ReportedError, which is on the list meanwhile. */
   async retry<T>(signal: AbortSignal, attempt: () => Promise<T>): Promise<T> {
     const key = Symbol()
     try {

@@ -2,7 +2,9 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ReportedError, messageOf } from './errors.ts'
 
-/** Where Secrets are: mounted in a pod, or in the file given to `weir run`. Plain data, so that it can cross threads. */
+/**
+ * Where Secrets are: mounted in a pod, or in the file given to `weir run`. Plain data, so that it can cross threads.
+ */
 export type Secrets = { directory: string } | { documents: Map<string, Map<string, string>> }
 
 /** Reads a key anew each time, which is what makes a rotated Secret take effect. */

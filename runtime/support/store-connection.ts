@@ -19,7 +19,7 @@ interface Session<Connection, Claim> {
  * Claims end with their connection, for two reasons. A server can come back from an older snapshot, in which a former
  * owner's claim stands again. And a write that timed out can still arrive, after a later one: the new claim voids it.
  */
-export class Link<Connection, Claim> {
+export class StoreConnection<Connection, Claim> {
   readonly #server: Server<Connection>
   readonly #timeout: number
   #session: Session<Connection, Claim> | undefined
@@ -30,7 +30,7 @@ export class Link<Connection, Claim> {
     this.#timeout = timeout
   }
 
-  /** One try, within the deadline. It fails only with a Fault. */
+  /** Does not retry, and keeps to the deadline. It fails only with a ReportedError. */
   async call<T>(work: (connection: Connection, claims: Map<string, Claim>) => Promise<T>): Promise<T> {
     if (this.#closed) throw this.#server.explain(new Error('the store is closed'))
     if (!this.#session || this.#session.life.signal.aborted) this.#session = this.#open()
@@ -38,7 +38,7 @@ export class Link<Connection, Claim> {
     try {
       return await withDeadline(this.#timeout, async () => work(await connection, claims))
     } catch (error) {
-      // A Fault comes from an answer that was understood. After anything else the connection is in doubt.
+      // A ReportedError comes from an answer that was understood. After anything else the connection cannot be trusted.
       if (!(error instanceof ReportedError)) life.abort()
       throw this.#server.explain(error)
     }

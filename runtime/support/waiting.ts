@@ -8,7 +8,7 @@ export const backoff = (failures: number): number => Math.min(10 * 2 ** failures
 
 export const isAbort = (error: unknown): boolean => error instanceof Error && error.name === 'AbortError'
 
-/** Lets a task run on by itself until it ends or is aborted. Any other failure is a bug, and ends the process. */
+/** Lets a promise run on by itself until it ends or is aborted. Any other failure is a bug, and ends the process. */
 export function inBackground(task: Promise<unknown>): void {
   task.catch((error: unknown) => {
     if (!isAbort(error)) throw error
@@ -43,7 +43,7 @@ export function answerTimeout(milliseconds: number, extension: number, expired: 
   return () => clearTimeout(timer)
 }
 
-/** Wakes the one loop that waits on it. A ring while nobody waits ends the next wait at once. */
+/** Wakes the one loop that waits on it. A wake-up while nobody waits ends the next wait at once. */
 export class Wakeup {
   #woken = false
   #resolve: (() => void) | undefined

@@ -19,8 +19,8 @@ function copy({ until = Infinity, most = Infinity, refused = -1, claimed = 5 }) 
     if (offset === refused) throw new Error('refused')
     seen.written.push(offset)
   }, seen)
-  const strand = { passed: (offset) => (seen.offset = offset + 1) }
-  return { seen, record, run: () => path.stretch(strand, record, until, most) }
+  const input = { copied: (offset, count) => Object.assign(seen, { offset: offset + 1, recordsIn: count }) }
+  return { seen, record, run: () => path.many(input, record, until, most) }
 }
 
 const through = (count) => ({ written: [...Array(count).keys()], offset: count, recordsIn: count, recordsOut: count })
@@ -31,13 +31,17 @@ test.for([
   [{ most: 2 }, 2],
 ])('a copy within %j takes %i records, and leaves the reader before the next', ([limits, count]) => {
   const { seen, record, run } = copy(limits)
-  expect([run(), seen]).toEqual([undefined, through(count)])
+  expect([run(), seen]).toEqual([{ count }, through(count)])
   expect(record.next() ? record.offset : 5).toBe(count)
 })
 
 test.for([0, 3])('a copy stays on record %i if that is refused', (refused) => {
   const { seen, record, run } = copy({ refused })
-  expect([run(), record.offset, seen]).toEqual([{ error: new Error('refused') }, refused, through(refused)])
+  expect([run(), record.offset, seen]).toEqual([
+    { count: refused, failure: { error: new Error('refused') } },
+    refused,
+    through(refused),
+  ])
 })
 
 test('a copy passes what it has written before a batch turns out to be malformed', () => {

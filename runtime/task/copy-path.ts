@@ -1,8 +1,12 @@
 import { RecordReader } from '../record/record-reader.ts'
 import type { RecordCursor } from '../record/record-view.ts'
 import type { Sink } from '../contracts/sink.ts'
-import { checkSize } from './runner.ts'
-import type { Strand } from '../dataflow/strand.ts'
+import { checkSize, type RecordInput } from './runner.ts'
+
+interface Copied {
+  count: number
+  failure?: { error: unknown }
+}
 
 type Write = NonNullable<Sink['copy']>
 
@@ -17,24 +21,26 @@ function nextBefore(record: RecordReader, until: number): boolean {
   return record.offset < until
 }
 
-/** Takes the records of a job with no code to its sink. That is so quick that asking the strand for each would show. */
+/**
+ * Copies the records of a job with no code. It loops within a batch: calling the task for each record costs too much.
+ */
 export class CopyPath {
   readonly #write: Write
-  readonly #tally: { recordsIn: number; recordsOut: number }
+  readonly #counter: { recordsOut: number }
 
-  constructor(write: Write, tally: { recordsIn: number; recordsOut: number }) {
+  constructor(write: Write, counter: { recordsOut: number }) {
     this.#write = write
-    this.#tally = tally
+    this.#counter = counter
   }
 
   /** Writes one record, which the caller then finishes. */
   one(record: RecordCursor, now: number): void {
     this.#write(inBatch(record), now)
-    this.#tally.recordsOut++
+    this.#counter.recordsOut++
   }
 
-  /** Finishes this record and those that follow in its batch. At one that fails, it stays on it and gives the error. */
-  stretch(strand: Strand, first: RecordCursor, until: number, most: number): { error: unknown } | undefined {
+  /** Finishes this record and those that follow in its batch, and counts them. It stays on one that fails. */
+  many(input: Pick<RecordInput, 'copied'>, first: RecordCursor, until: number, most: number): Copied {
     const record = inBatch(first)
     const write = this.#write
     const now = Date.now()
@@ -46,16 +52,15 @@ export class CopyPath {
           checkSize(record)
           write(record, now)
         } catch (error) {
-          return { error }
+          return { count: done, failure: { error } }
         }
         last = record.offset
       } while (++done < most && nextBefore(record, until))
-      return undefined
+      return { count: done }
     } finally {
       // Also if the batch turns out to be malformed: what was written must not be read again.
-      if (done > 0) strand.passed(last)
-      this.#tally.recordsIn += done
-      this.#tally.recordsOut += done
+      if (done > 0) input.copied(last, done)
+      this.#counter.recordsOut += done
     }
   }
 }

@@ -3,7 +3,7 @@ import { MAX_TIMESTAMP, readInt64 } from '../record/layout.ts'
 import type { Counters } from '../support/counters.ts'
 
 /** What the metrics know of one partition's input. It reads the headers of record batches, and never a record. */
-export class Intake {
+export class InputMetrics {
   /** The newest timestamp in the batch that was opened last, or -1. */
   #time = -1
   #bytes = 0

@@ -1,71 +1,87 @@
 import * as fc from 'fast-check'
-import { expect, test } from 'vitest'
-import { formatMetadata, parseMetadata, type CommitMetadata } from '../../api/commit-metadata.ts'
-import { CrashHunt } from './poison-detector.ts'
+import { describe, expect, test } from 'vitest'
+import { formatMetadata, parseMetadata } from '../../api/commit-metadata.ts'
+import { PoisonRecordDetector } from './poison-detector.ts'
 
-const hunter = (process: string, code = 'c') => ({ process, code, budget: Infinity })
+const options = (process: string, code = 'c') => ({ process, code, budget: Infinity })
+const records = (offset: number, end: number) => ({ offset, end, dueTimers: 0 })
+const timers = (done: number, end: number) => ({ offset: 7, end: 7, dueTimers: end - done })
 
-/** Runs one process from the stored commit until it dies, convicts a record or reaches the end. */
-function live(
-  stored: { offset: number; note: CommitMetadata },
-  process: string,
-  end: number,
-  kills: (offset: number) => boolean,
-) {
-  const hunt = new CrashHunt(parseMetadata(formatMetadata(stored.note)), stored.offset, hunter(process))
-  let { offset } = stored
-  const commit = () => Object.assign(stored, { offset, note: hunt.note(offset) })
-  for (commit(); offset < end;) {
-    const move = hunt.next(offset, end)
-    if (move.kind === 'convict') return offset
-    if (move.kind !== 'run') commit()
-    if (move.kind === 'rehearsal' && kills(offset)) return 'died'
-    for (; move.kind !== 'rehearsal' && offset < Math.min(move.until, end); offset++) if (kills(offset)) return 'died'
-    if (move.kind !== 'run') hunt.survived(1)
+/** Runs one process from the stored commit until it dies, marks a record as poison or reaches the end. */
+function live(stored, process: string, work: (done: number) => ReturnType<typeof records>, end: number, kills) {
+  let { done } = stored
+  const metadata = parseMetadata(formatMetadata(stored.metadata))
+  const detector = new PoisonRecordDetector(metadata, work(done).offset, options(process))
+  const commit = () => {
+    const { offset, dueTimers } = work(done)
+    Object.assign(stored, { done, metadata: detector.metadata(offset, dueTimers), commits: stored.commits + 1 })
+  }
+  for (commit(); done < end;) {
+    const { kind, count } = detector.next(work(done))
+    if (kind === 'markPoison') return done
+    if (kind !== 'run') commit()
+    if (kind === 'dryRun' && kills(done)) return 'died'
+    for (const until = Math.min(done + count, end); kind !== 'dryRun' && done < until; done++)
+      if (kills(done)) return 'died'
+    if (kind !== 'run') detector.probeEnded(1)
   }
   return 'finished'
 }
 
-function hunt(end: number, kills: (offset: number, life: number) => boolean) {
-  const stored = { offset: 0, note: {} }
+function search(end: number, kills: (place: number, life: number) => boolean, kind = records) {
+  const stored = { done: 0, metadata: {}, commits: 0 }
+  const work = (done: number) => kind(done, end)
   for (let life = 0; life < 20; life++) {
-    const result = live(stored, `p${life}`, end, (offset) => kills(offset, life))
-    if (result !== 'died') return { result, deaths: life, stored }
+    const result = live(stored, `p${life}`, work, end, (place) => kills(place, life))
+    if (result !== 'died') return { result, deaths: life, ...stored }
   }
-  throw new Error('The hunt does not end.')
+  throw new Error('The search does not end.')
 }
 
-test('the killer, and no other record, is convicted within five deaths', () => {
-  fc.assert(
-    fc.property(fc.integer({ min: 1, max: 5000 }), fc.nat(), (end, place) => {
-      const { result, deaths } = hunt(end, (offset) => offset === place % end)
+describe.for([records, timers].map((kind) => ({ name: kind.name, kind })))('among $name', ({ kind }) => {
+  test.for([
+    [32, 5],
+    [1024, 6],
+    [100_000, 7],
+  ])('the one of %i that kills, and no other, is found within %i deaths', async ([most, mostDeaths]) => {
+    const property = fc.property(fc.integer({ min: 1, max: most }), fc.nat(), (end, place) => {
+      const { result, deaths, commits } = search(end, (each) => each === place % end, kind)
       expect(result).toBe(place % end)
-      expect(deaths).toBeLessThanOrEqual(5)
-    }),
-    { seed: 5, numRuns: 100 },
-  )
+      expect(deaths).toBeLessThanOrEqual(mostDeaths)
+      expect(commits).toBeLessThanOrEqual(110)
+    })
+    await fc.assert(property, { seed: 5, numRuns: 100 })
+  })
+
+  test('deaths by chance mark nothing as poison', () => {
+    expect(search(100, (place, life) => life < 10 && place === 10 + life, kind).result).toBe('finished')
+    expect(search(100, (place, life) => life < 3 && place === 10, kind).result).toBe('finished')
+  })
+
+  test.for([
+    [2, 1000, 4],
+    [2, 100_000, 11],
+    [3, 1000, 37],
+  ])('%i deaths by chance cost %i good ones at most %i commits', ([deaths, end, commits]) => {
+    expect(search(end, (place, life) => life < deaths && place === 10, kind).commits).toBeLessThanOrEqual(commits)
+  })
 })
 
-test('deaths by chance convict nothing', () => {
-  expect(hunt(100, (offset, life) => life < 10 && offset === 10 + life).result).toBe('finished')
-  expect(hunt(100, (offset, life) => life < 3 && offset === 10).result).toBe('finished')
+test('a record is poison neither for other code, nor after a drain', () => {
+  const { metadata } = search(100, (offset) => offset === 10)
+  const next = (code?: string) => new PoisonRecordDetector(metadata, 10, options('next', code))
+  expect(next().next(records(10, 100)).kind).toBe('markPoison')
+  expect(next('corrected').next(records(10, 100)).kind).toBe('probe')
+  expect(next().handoverMetadata(10, 0)).toEqual({})
 })
 
-test('after two deaths by chance, a thousand good records cost one more commit', () => {
-  const search = new CrashHunt({ owner: 'other', starts: 2 }, 0, hunter('me'))
-  expect(search.next(0, 1000)).toEqual({ kind: 'trial', until: 1000 })
-  search.survived(1)
-  expect(search.next(1000, 1000)).toEqual({ kind: 'run', until: Infinity })
-})
-
-test('a verdict holds neither for other code, nor after a drain', () => {
-  const { stored } = hunt(100, (offset) => offset === 10)
-  expect(new CrashHunt(stored.note, 10, hunter('next')).next(10, 100).kind).toBe('convict')
-  expect(new CrashHunt(stored.note, 10, hunter('next', 'corrected')).next(10, 100).kind).toBe('trial')
-  expect(new CrashHunt(stored.note, 10, hunter('next')).partingNote(10)).toEqual({})
+test('a timer that kills is not stored where an earlier release would take it for a record', () => {
+  const { metadata } = search(100, (place) => place === 10, timers)
+  expect(metadata).toMatchObject({ timerSuspect: { from: 90, count: 1, deaths: 2 } })
+  expect(metadata).not.toHaveProperty('suspect')
 })
 
 test("a process that goes back to its own commit does not count a start, and others' metadata says nothing", () => {
-  expect(new CrashHunt({ owner: 'me', starts: 2 }, 0, hunter('me')).note(0).starts).toBe(2)
+  expect(new PoisonRecordDetector({ owner: 'me', starts: 2 }, 0, options('me')).metadata(0, 0).starts).toBe(2)
   expect(['', 'null', '{"starts":9}'].map(parseMetadata)).toEqual([{}, {}, {}])
 })

@@ -1,109 +1,139 @@
 import type { CommitMetadata, Suspect } from '../../api/commit-metadata.ts'
 
-const STARTS_BEFORE_HUNT = 2
-/** One death can be chance, and under `Skip` a false verdict would drop a good record. */
-const DEATHS_TO_CONVICT = 2
-const COARSE_STEP = 1000
+const STARTS_BEFORE_SEARCH = 2
+/** One death can be chance, and under `Skip` a wrong verdict would drop a good record. */
+const DEATHS_TO_MARK_POISON = 2
+/**
+ * A range that has killed the process is split into so many parts. Halves would take ten restarts for a thousand
+ * records, and a restart costs far more than the commit before each part.
+ */
+const PARTS = 32
+/** Ranges double from the first size to the last while the process survives, so that chance deaths cost few commits. */
+const FIRST_RANGE = PARTS ** 2
+const LAST_RANGE = PARTS ** 3
 
-export interface Hunter {
-  /** Names this process in the notes that it writes. */
+export interface DetectorOptions {
+  /** Names this process in the metadata that it commits. */
   process: string
-  /** A verdict on other code says nothing about this code. */
+  /** A fingerprint of the code. What other code did says nothing about this one. */
   code: string
-  /** The killer lies within what one batch can do, so a hunt ends after this much work, in milliseconds. */
+  /** A record that kills is within one batch of the commit, so the search ends after this many milliseconds of work. */
   budget: number
 }
 
-export type Move =
-  | { kind: 'run'; until: number }
-  /** Commit the note, which names these records, and then run them. */
-  | { kind: 'trial'; until: number }
-  /** The same for one record, with its output dropped: a stalled sink then cannot keep the note standing. */
-  | { kind: 'rehearsal' }
-  | { kind: 'convict' }
+/** What a task has next. While timers are due, they come before the record at the offset. */
+export interface NextWork {
+  offset: number
+  /** The end of the log. */
+  end: number
+  dueTimers: number
+}
 
-const FREE_RUN: Move = { kind: 'run', until: Infinity }
+/** `count` is of timers if any is due, and otherwise of offsets. */
+export type SearchAction =
+  | { kind: 'run'; count: number }
+  /** Commit the metadata, which names this range, and then run the range. */
+  | { kind: 'probe'; count: number; within?: Suspect }
+  /** The same for one record, with its output dropped. A death while the sink stalls then cannot be blamed on it. */
+  | { kind: 'dryRun'; count: 1 }
+  | { kind: 'markPoison'; count: 1 }
+
+const RUN_FREELY: SearchAction = { kind: 'run', count: Infinity }
 
 /**
- * Finds a record that kills the process, for one partition. A dying process writes nothing, so each step is recorded
- * beforehand, as if it had been fatal, and the next commit takes that back.
+ * Finds a record or timer that kills the process, for one task. A dying process writes nothing, so each probe is
+ * committed beforehand as if it had been fatal, and the next commit takes that back.
+ *
+ * A position is an offset. For timers it is minus the number that are due, so that it also rises as work is done.
  */
-export class CrashHunt {
-  readonly #hunter: Hunter
+export class PoisonRecordDetector {
+  searching: boolean
+  readonly earlierStarts: number
+  readonly #options: DetectorOptions
   readonly #startOffset: number
-  readonly #earlierStarts: number
+  /** The range that the last process died in. */
   #inherited: Suspect | undefined
-  #onTrial: Suspect | undefined
-  #hunting: boolean
+  #probing: Suspect | undefined
+  #range = FIRST_RANGE
+  /** The end of the log when the search began, or -1 before that. */
   #end = -1
   #spent = 0
 
-  constructor(found: CommitMetadata, offset: number, hunter: Hunter) {
-    this.#hunter = hunter
+  constructor({ owner, starts = 0, suspect, timerSuspect }: CommitMetadata, offset: number, options: DetectorOptions) {
+    this.#options = options
     this.#startOffset = offset
-    // Its own note: this process went back to its last commit, and nobody died.
-    const own = found.owner === hunter.process
-    this.#earlierStarts = (found.starts ?? 0) - (own ? 1 : 0)
-    this.#inherited = !own && found.suspect?.code === hunter.code ? found.suspect : undefined
-    this.#hunting = this.#earlierStarts >= STARTS_BEFORE_HUNT
+    // If the metadata is this process's own, it has gone back to its last commit, and nobody has died.
+    const isOwn = owner === options.process
+    const found = timerSuspect ? { ...timerSuspect, from: -timerSuspect.from } : suspect
+    this.earlierStarts = starts - (isOwn ? 1 : 0)
+    this.#inherited = !isOwn && found?.code === options.code ? found : undefined
+    this.searching = this.earlierStarts >= STARTS_BEFORE_SEARCH
   }
 
-  /** What to do with the records from `offset` on. `end` is the end of the log. */
-  next(offset: number, end: number): Move {
-    if (!this.#hunting) return FREE_RUN
-    const suspect = this.#unresolved(offset)
-    if (suspect) return this.#narrow(suspect, offset)
+  next({ offset, end, dueTimers }: NextWork): SearchAction {
+    if (!this.searching) return RUN_FREELY
+    const position = dueTimers > 0 ? -dueTimers : offset
+    const suspect = this.#unresolved(offset, dueTimers)
+    if (suspect && suspect.from < 0 === position < 0) return this.#narrow(suspect, position)
     if (this.#end < 0) this.#end = end
-    this.#hunting = offset < this.#end && this.#spent < this.#hunter.budget
-    if (!this.#hunting) return FREE_RUN
-    // Single records come only after a death in such a range. A commit for each is too dear while the deaths may be chance.
-    const count = Math.min(this.#end - offset, COARSE_STEP)
-    this.#accuse(offset, count, 1)
-    return { kind: 'trial', until: offset + count }
+    const left = dueTimers > 0 ? dueTimers : this.#end - offset
+    this.searching = !!suspect || (left > 0 && this.#spent < this.#options.budget)
+    if (!this.searching) return RUN_FREELY
+    const count = Math.max(Math.min(left, this.#range), 1)
+    this.#range = Math.min(2 * this.#range, LAST_RANGE)
+    this.#suspect(position, count, 1)
+    return { kind: 'probe', count }
   }
 
-  /** Ends a trial or a rehearsal that took so many milliseconds. */
-  survived(elapsed: number): void {
-    if (this.#inherited?.count === 1) this.#inherited = undefined
-    this.#onTrial = undefined
-    this.#spent += elapsed
+  /** Ends a probe or a dry run. `elapsed` is in milliseconds, and left out if it did not take place. */
+  probeEnded(elapsed?: number): void {
+    if (elapsed !== undefined && (this.#probing?.deaths ?? 0) > 1) this.#inherited = undefined
+    this.#probing = undefined
+    this.#spent += elapsed ?? 0
   }
 
-  /** Ends a trial or a rehearsal that did not take place. */
-  calledOff(): void {
-    this.#onTrial = undefined
+  /** The metadata for a commit by an owner that stays. */
+  metadata(offset: number, dueTimers: number): CommitMetadata {
+    const starts = this.searching || offset === this.#startOffset ? this.earlierStarts + 1 : 1
+    return { owner: this.#options.process, starts, ...stored(this.#probing ?? this.#unresolved(offset, dueTimers)) }
   }
 
-  /** The note for a commit at `offset`, by an owner that stays. */
-  note(offset: number): CommitMetadata {
-    const starts = this.#hunting || offset === this.#startOffset ? this.#earlierStarts + 1 : 1
-    return { owner: this.#hunter.process, starts, suspect: this.#onTrial ?? this.#unresolved(offset) }
+  /**
+   * The metadata for a clean handover. The next owner continues an unfinished search, but retries a record that was
+   * marked as poison, since it may have more memory.
+   */
+  handoverMetadata(offset: number, dueTimers: number): CommitMetadata {
+    const suspect = this.#unresolved(offset, dueTimers)
+    const underWay = this.searching && (suspect ? suspect.deaths < DEATHS_TO_MARK_POISON : this.#end >= 0)
+    return underWay ? { starts: STARTS_BEFORE_SEARCH, ...stored(suspect) } : {}
   }
 
-  /** The note for an owner that lets go. A hunt is handed on, but a verdict is not: more memory may be the cure. */
-  partingNote(offset: number): CommitMetadata {
-    const suspect = this.#unresolved(offset)
-    const underWay = this.#hunting && (suspect ? suspect.deaths < DEATHS_TO_CONVICT : this.#end >= 0)
-    return underWay ? { starts: STARTS_BEFORE_HUNT, suspect } : {}
-  }
-
-  #unresolved(offset: number): Suspect | undefined {
+  /** The inherited range, unless the task is past it. */
+  #unresolved(offset: number, dueTimers: number): Suspect | undefined {
     const suspect = this.#inherited
-    return suspect && offset < suspect.from + suspect.count ? suspect : undefined
+    if (!suspect) return undefined
+    const end = suspect.from + suspect.count
+    return (suspect.from >= 0 ? offset < end : offset === this.#startOffset && -dueTimers < end) ? suspect : undefined
   }
 
-  #narrow({ from, count, deaths }: Suspect, offset: number): Move {
-    if (offset < from) return { kind: 'run', until: from }
+  #narrow(within: Suspect, position: number): SearchAction {
+    const { from, count, deaths } = within
+    if (position < from) return { kind: 'run', count: from - position }
     if (count > 1) {
-      this.#accuse(offset, 1, 1)
-      return { kind: 'trial', until: offset + 1 }
+      const part = Math.min(Math.ceil(count / PARTS), from + count - position)
+      this.#suspect(position, part, 1)
+      return { kind: 'probe', count: part, within }
     }
-    if (deaths >= DEATHS_TO_CONVICT) return { kind: 'convict' }
-    this.#accuse(offset, 1, deaths + 1)
-    return { kind: 'rehearsal' }
+    if (deaths >= DEATHS_TO_MARK_POISON) return { kind: 'markPoison', count: 1 }
+    this.#suspect(position, 1, deaths + 1)
+    return { kind: 'dryRun', count: 1 }
   }
 
-  #accuse(from: number, count: number, deaths: number): void {
-    this.#onTrial = { from, count, deaths, code: this.#hunter.code }
+  #suspect(from: number, count: number, deaths: number): void {
+    this.#probing = { from, count, deaths, code: this.#options.code }
   }
 }
+
+/** Timers have a field of their own. An earlier release would take them for records, and fail a good one. */
+const stored = (suspect: Suspect | undefined): CommitMetadata =>
+  suspect && suspect.from < 0 ? { timerSuspect: { ...suspect, from: -suspect.from } } : { suspect }

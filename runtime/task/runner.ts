@@ -1,66 +1,81 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { ErrorPolicy, Verdict } from './error-policy.ts'
+import type { Problem } from '../../api/executor.ts'
+import type { OffsetRange } from '../contracts/job-api.ts'
 import { inMiB, MAX_RECORD_BYTES } from '../record/limits.ts'
-import { nameOf } from '../record/partitions.ts'
-import type { RecordView } from '../record/record-view.ts'
-import { PromiseReturned, type Printer } from '../steps/local-steps.ts'
+import { nameOf, type TopicPartition } from '../record/partitions.ts'
+import type { RecordCursor, RecordView } from '../record/record-view.ts'
+import { ReportedError } from '../support/errors.ts'
+import type { KeyedProcessor } from './keyed-processor.ts'
 import type { RunningRecord } from './running-record.ts'
-import { OutputTopicMissing } from '../sinks/kafka-sink.ts'
-import { ReportedError, HaltPartitionError } from '../support/errors.ts'
-import type { Strand } from '../dataflow/strand.ts'
 
-/** Where a run of records ends at the latest: at an offset, a count, or a time in milliseconds since the epoch. */
-export interface Quota {
+/** A run of records ends at the first of these. */
+export interface RunLimit {
+  /** An offset. */
   until: number
   count: number
+  /** In milliseconds since the epoch. */
   deadline: number
+  /** Ends the run at a timer that is due, instead of firing it. */
+  stopsAtTimer?: boolean
 }
 
 /** How a commit waits for work that is under way. */
-export interface Wait {
-  /** Makes room in the outlets. */
+export interface DrainOptions {
+  /** Makes room in the sink and the producers. */
   flush(): Promise<void>
   /** Once this has aborted, unfinished records are taken back instead of waited for. */
   giveUp: AbortSignal
   signal: AbortSignal
 }
 
-/** Takes the records of strands along a leg. */
-export interface Runner {
-  readonly full: boolean
-  /** Whether records have been taken and are not finished. */
-  readonly occupied: boolean
-  /** When `advance` has something to do unasked, on the clock of `performance.now`. */
-  readonly wakeAt: number
-  /** Gives the number of records taken. */
-  run(strand: Strand, quota: Quota, signal: AbortSignal): Promise<number>
-  /** Runs the record at this offset to see whether the process survives it. */
-  rehearse(strand: Strand, offset: number, signal: AbortSignal): Promise<void>
-  /** Treats the record at this offset as failed, without running it. */
-  condemn(strand: Strand, offset: number, error: string): void
-  /** Moves unfinished records on. True if any has moved. */
-  advance(signal: AbortSignal): Promise<boolean>
-  /** Waits until there is room for more records, or until none is unfinished. */
-  catchUp(goal: 'room' | 'empty', wait: Wait): Promise<void>
-  /** Drops the unfinished records of a strand. */
-  forget(strand: Strand): void
+/** Where a task stood before one record. */
+export interface Savepoint {
+  offset: number
+  state: number
+  resultsTaken: number
 }
 
-export interface RunnerParts {
-  policy: ErrorPolicy
-  retries: number
-  progress: RunningRecord
-  printer: Printer
-  describe(thrown: unknown): string
-  /** Told what was thrown for each record that meets the error policy. */
-  rejected?(thrown: unknown): void
-  /** The longest that a call may take, in milliseconds. */
-  timeout: number
-  /** Whether a lookup is waiting for its server, which no call is blamed for. */
-  excused(): boolean
-  /** When this batch began. */
-  batchTime(): number
-  changed(): void
+/** A task, as its runner sees it. Its records include timers and the results of its keyed step. */
+export interface RecordInput extends TopicPartition {
+  readonly offset: number
+  readonly isHalted: boolean
+  readonly keyed: KeyedProcessor | undefined
+  nextRecord(limit: RunLimit, detach: boolean): RecordCursor | undefined
+  /** To be called after `nextRecord`, and before the record runs. */
+  savepoint(record: RecordView): Savepoint
+  /** Moves past the record that `nextRecord` gave. */
+  passed(record: RecordView): void
+  /** The record's outputs are written, or the error policy has dealt with it. Records finish in their order. */
+  finished(record: RecordView, savepoint?: Savepoint): void
+  /** `passed` and `finished` at once, for so many records up to this offset. */
+  copied(offset: number, count: number): void
+  /** Gives no more records. With a savepoint, it goes back there. */
+  stop(savepoint?: Savepoint): void
+  /** Stops, and reports why. If the cause is a record, that is tried again from time to time. */
+  halt(problem: Problem, cause?: { record: RecordView; savepoint: Savepoint }): void
+  /** Names a record at the start of a sentence. */
+  describe(record: RecordView): string
+  rangeOf(first: RecordView, last: RecordView): OffsetRange
+}
+
+/** Takes the records of a stage's tasks through its steps. An executor has one for each stage. */
+export interface Runner {
+  readonly full: boolean
+  /**
+   * When `advance` has work even if no call answers, on the clock of `performance.now`. Infinity if no call is open.
+   */
+  readonly wakeAt: number
+  /** Gives the number of records taken. */
+  run(input: RecordInput, limit: RunLimit, signal: AbortSignal): Promise<number>
+  /** Runs the next record to see whether the process survives it, and drops its effects. Left out if that cannot be. */
+  dryRun?(input: RecordInput, limit: RunLimit): void
+  /** Treats the next record as failed, without running it. */
+  failRecord(input: RecordInput, limit: RunLimit, error: string): void
+  /** Moves unfinished records on. True if any has moved. */
+  advance?(signal: AbortSignal): Promise<boolean>
+  /** Waits until there is room for more records, or until none is unfinished. */
+  waitFor(goal: 'room' | 'empty', drain: DrainOptions): Promise<void>
+  /** Drops the unfinished records of a task that is being closed. */
+  forget?(input: RecordInput): void
 }
 
 export function checkSize(record: RecordView): void {
@@ -69,58 +84,21 @@ export function checkSize(record: RecordView): void {
   }
 }
 
-/** Decides now what becomes of a record that has failed for good. */
-export function verdictOn(parts: RunnerParts, strand: Strand, record: RecordView, error: unknown): Verdict {
-  if (error instanceof HaltPartitionError) {
-    return { halts: true, apply: () => parts.policy.halt(strand, error.problem, record.offset) }
-  }
-  const promised = error instanceof PromiseReturned && error.rejection && error
-  const thrown = promised ? promised.rejection?.reason : error
-  const why = parts.describe(thrown) + (promised ? `, and ${promised.message}` : '')
-  const verdict = parts.policy.decide(strand, record, why)
-  const apply = (): void => {
-    strand.mayRecover = error instanceof OutputTopicMissing
-    parts.rejected?.(thrown)
-    verdict.apply()
-  }
-  return { ...verdict, apply }
-}
-
-/**
- * Deals with a record that has failed for good. True if its strand goes on after it. `decided` is a verdict that
- * the caller has acted on already, and that stands even if the error topic's limit has changed since.
- */
-export async function reject(
-  parts: RunnerParts,
-  strand: Strand,
-  record: RecordView,
-  error: unknown,
-  decided?: Verdict,
-): Promise<boolean> {
-  // A promise that is about to reject has the better message.
-  if (error instanceof PromiseReturned) await nextTurn()
-  const fresh = verdictOn(parts, strand, record, error)
-  const verdict = decided && decided.halts !== fresh.halts ? decided : fresh
-  verdict.apply()
-  return !verdict.halts
-}
-
-/** Runs under the eye of the watchdog, and halts the strand at a batch that cannot be read. */
-export function watched<T>({ progress, policy }: RunnerParts, strand: Strand, work: () => T): T | undefined {
-  progress.enter(strand)
+/** Tells the watchdog which task the work is for, and halts that task at a batch that cannot be read. */
+export function watched<T>(running: RunningRecord, input: RecordInput, work: () => T): T | undefined {
+  running.enter(input)
   try {
     return work()
   } catch (error) {
     if (!(error instanceof ReportedError)) throw error
-    policy.halt(strand, unreadable(strand, error))
+    input.halt(unreadable(input, error))
     return undefined
   } finally {
-    progress.leave()
+    running.leave()
   }
 }
 
-export const unreadable = (strand: Strand, { reason, message }: ReportedError): ReportedError =>
-  new ReportedError(
-    reason,
-    `Cannot read ${nameOf(strand)} at offset ${strand.offset}: ${message}. The partition has stopped there.`,
-  )
+export const unreadable = (at: TopicPartition & { offset: number }, { reason, message }: ReportedError): Problem => ({
+  reason,
+  message: `Cannot read ${nameOf(at)} at offset ${at.offset}: ${message}. The partition has stopped there.`,
+})

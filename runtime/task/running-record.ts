@@ -8,7 +8,7 @@ const NAME_AT = 32
 
 export interface RecordAtWork extends TopicPartition {
   offset: number
-  /** Differs for each run of records, so that coming back to an offset does not look like staying on it. */
+  /** Differs for each run of records, so that the watchdog does not take a retry of an offset for a hang on it. */
   ticket: number
 }
 

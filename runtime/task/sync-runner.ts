@@ -1,187 +1,191 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { PlainStep } from '../topology/plan.ts'
+import type { PlainStep } from '../contracts/topology.ts'
 import type { RecordCursor } from '../record/record-view.ts'
 import { linkAll } from '../steps/local-steps.ts'
+import type { Collector } from './collectors.ts'
 import type { CopyPath } from './copy-path.ts'
-import type { Leg, Start } from '../dataflow/leg.ts'
-import { checkSize, reject, watched, type Quota, type Runner, type RunnerParts, type Wait } from './runner.ts'
-import type { Strand } from '../dataflow/strand.ts'
+import type { Decision, ErrorPolicy, Failure } from './error-policy.ts'
+import { checkSize, watched, type DrainOptions, type RecordInput, type RunLimit, type Runner } from './runner.ts'
+import type { RunningRecord } from './running-record.ts'
+import { recordHandler, type RecordHandler, type StepChain } from './step-chain.ts'
 
-/** Copying is so quick that looking at the clock for each record would show. */
+/** Copying is so quick that reading the clock for each record would show in the CPU time. */
 const COPIES_BETWEEN_CHECKS = 256
 
-/** Why a record could not simply be handed to the outlet. */
-type Setback = { kind: 'unprepared' } | { kind: 'failed'; error: unknown }
+/** Why a record's outputs were not written: it has failed, or the sink has to look something up first. */
+type WriteFailure = Failure | 'look-up'
 
-interface Stop {
+interface Interruption {
   record: RecordCursor
-  setback: Setback
+  failure: WriteFailure
 }
 
-function stopAt(record: RecordCursor, setback: Setback): Stop {
-  record.putBack()
-  return { record, setback }
-}
-
-/** Runs a leg that has no async step: each record is finished before the next is read. */
-export class Processor implements Runner {
-  readonly occupied = false
+/** Runs a stage that has no async step: each record is finished before the next is read. */
+export class SyncRunner implements Runner {
   readonly wakeAt: number = Infinity
-  readonly #leg: Leg
-  readonly #parts: RunnerParts
-  readonly #start: Start
+  readonly #collector: Collector
+  readonly #handle: RecordHandler
+  readonly #policy: ErrorPolicy
+  readonly #running: RunningRecord
+  readonly #copy: CopyPath | undefined
+  /** How many records the present run has finished. */
+  #taken = 0
+  /** The savepoint of the task's state before the present record. */
+  #stateBefore = 0
 
-  constructor(leg: Leg, steps: PlainStep[], parts: RunnerParts) {
-    const { entry, outlet } = leg
-    this.#leg = leg
-    this.#parts = parts
-    this.#start = entry(linkAll(steps, outlet.add, parts.printer), (record) => outlet.addTombstone(record))
+  constructor(chain: StepChain, policy: ErrorPolicy, running: RunningRecord, copy?: CopyPath) {
+    const { stage, collector, printer } = chain
+    const steps = linkAll(stage.steps as PlainStep[], collector.add, printer)
+    this.#collector = collector
+    this.#handle = recordHandler(chain, steps, (record) => collector.addTombstone?.(record))
+    this.#policy = policy
+    this.#running = running
+    this.#copy = copy
   }
 
   get full(): boolean {
-    return this.#leg.outlet.full
+    return this.#collector.full
   }
 
-  async run(strand: Strand, quota: Quota, signal: AbortSignal): Promise<number> {
-    const { tally } = this.#leg
-    const before = tally.recordsIn
-    const left = (): number => quota.count - (tally.recordsIn - before)
+  async run(input: RecordInput, limit: RunLimit, signal: AbortSignal): Promise<number> {
+    const copy = this.#copy
+    this.#taken = 0
     do {
-      const stopped = watched(this.#parts, strand, () => this.#loop(strand, quota, left()))
-      if (!stopped) break
-      await this.#overcome(strand, stopped.record, stopped.setback, signal)
-    } while (left() > 0 && Date.now() < quota.deadline && !this.full)
-    return tally.recordsIn - before
+      const loop = (): Interruption | undefined =>
+        copy ? this.#copyLoop(copy, input, limit) : this.#loop(input, limit)
+      const interruption = watched(this.#running, input, loop)
+      if (!interruption) break
+      await this.#retryRecord(input, interruption, signal)
+    } while (this.#taken < limit.count && Date.now() < limit.deadline && !this.full)
+    return this.#taken
   }
 
-  /** Whatever comes of the record is dropped. */
-  rehearse(strand: Strand, offset: number): Promise<void> {
-    watched(this.#parts, strand, () => {
-      const record = this.#peek(strand, offset + 1)
-      if (!record || this.#leg.copy) return
-      this.#parts.progress.at(record.offset)
-      try {
-        this.#leg.outlet.clear()
-        this.#start(strand, record)
-      } catch {
-        // The real run meets the same error, and deals with it.
-      }
-      this.#undo()
+  dryRun(input: RecordInput, limit: RunLimit): void {
+    watched(this.#running, input, () => {
+      const record = this.#peek(input, limit)
+      if (!record || this.#copy) return
+      // If the record fails, its real run meets the same error and deals with it.
+      this.#runSteps(input, record)
+      this.#rollBack(input)
     })
-    return Promise.resolve()
   }
 
-  condemn(strand: Strand, offset: number, error: string): void {
-    const record = watched(this.#parts, strand, () => this.#peek(strand, offset + 1))
-    if (!record) return
-    const verdict = this.#parts.policy.decide(strand, record, error)
-    verdict.apply()
-    if (!verdict.halts) this.#finish(strand, record)
+  failRecord(input: RecordInput, limit: RunLimit, error: string): void {
+    const record = watched(this.#running, input, () => this.#peek(input, limit))
+    if (record) this.#apply(this.#policy.decide(input, record, error), input, record)
   }
 
-  advance(): Promise<boolean> {
-    return Promise.resolve(false)
+  async waitFor(goal: 'room' | 'empty', drain: DrainOptions): Promise<void> {
+    if (goal === 'room') await (this.full ? drain.flush() : nextTurn())
   }
 
-  async catchUp(goal: 'room' | 'empty', wait: Wait): Promise<void> {
-    if (goal === 'room') await (this.full ? wait.flush() : nextTurn())
-  }
-
-  forget(): void {
-    // It holds no record.
-  }
-
-  /** The hot loop: no promise for each record. */
-  #loop(strand: Strand, quota: Quota, count: number): Stop | undefined {
-    const { outlet, tally, passed, copy } = this.#leg
-    const last = tally.recordsIn + count
-    if (copy) return this.#copyLoop(copy, strand, quota, last)
-    const { until, deadline } = quota
+  /** The hot loop. It makes no promise and no closure for a record. */
+  #loop(input: RecordInput, limit: RunLimit): Interruption | undefined {
+    const collector = this.#collector
+    const { count, deadline } = limit
     let now = Date.now()
-    for (let record; tally.recordsIn < last && (record = strand.nextRecord(until, true));) {
-      const setback = this.#process(strand, record, now)
-      if (setback) return stopAt(record, setback)
-      strand.passed(record.offset)
-      passed?.(strand, record)
-      tally.recordsIn++
+    for (let record; this.#taken < count && (record = input.nextRecord(limit, true));) {
+      const failure = this.#runSteps(input, record) ?? this.#write(input, now)
+      if (failure) return interruptAt(record, failure)
+      input.passed(record)
+      input.finished(record)
+      this.#taken++
       now = Date.now()
-      if (now >= deadline || outlet.full) break
+      if (now >= deadline || collector.full) break
     }
     return undefined
   }
 
-  #copyLoop(copy: CopyPath, strand: Strand, { until, deadline }: Quota, last: number): Stop | undefined {
-    const { outlet, tally } = this.#leg
-    for (let record; tally.recordsIn < last && (record = strand.nextRecord(until, false));) {
-      this.#parts.progress.at(record.offset)
-      const failure = copy.stretch(strand, record, until, Math.min(last - tally.recordsIn, COPIES_BETWEEN_CHECKS))
-      if (failure) return stopAt(record, { kind: 'failed', ...failure })
-      if (Date.now() >= deadline || outlet.full) break
+  #copyLoop(copy: CopyPath, input: RecordInput, limit: RunLimit): Interruption | undefined {
+    for (let record; this.#taken < limit.count && (record = input.nextRecord(limit, false));) {
+      this.#running.at(record.offset)
+      const most = Math.min(limit.count - this.#taken, COPIES_BETWEEN_CHECKS)
+      const { count, failure } = copy.many(input, record, limit.until, most)
+      this.#taken += count
+      if (failure) return interruptAt(record, failure)
+      if (Date.now() >= limit.deadline || this.full) break
     }
     return undefined
   }
 
-  #process(strand: Strand, record: RecordCursor, now: number): Setback | undefined {
-    const { copy, outlet } = this.#leg
+  #runSteps(input: RecordInput, record: RecordCursor): Failure | undefined {
+    this.#stateBefore = input.keyed?.store?.savepoint() ?? 0
     try {
-      this.#parts.progress.at(record.offset)
+      this.#running.at(record.offset)
       checkSize(record)
-      if (copy) {
-        copy.one(record, now)
-        return undefined
-      }
-      outlet.clear()
-      this.#start(strand, record)
+      if (this.#copy) this.#copy.one(record, Date.now())
+      else this.#handle(input, record)
+      return undefined
     } catch (error) {
-      return { kind: 'failed', error }
+      this.#rollBack(input)
+      return { error }
     }
-    return this.#write(record, now)
   }
 
-  #write(record: RecordCursor, now: number): Setback | undefined {
+  #write(input: RecordInput, now: number): WriteFailure | undefined {
     try {
-      if (!this.#leg.outlet.write(record, now)) return { kind: 'unprepared' }
+      return this.#collector.write(now) ? undefined : 'look-up'
     } catch (error) {
-      return { kind: 'failed', error }
+      this.#rollBack(input)
+      return { error }
     }
-    this.#leg.takeUndo?.()
-    return undefined
   }
 
-  /** The record has been put back, so an abort at any wait in here leaves the strand just before it. */
-  async #overcome(strand: Strand, record: RecordCursor, first: Setback, signal: AbortSignal): Promise<void> {
-    let { retries } = this.#parts
-    let setback: Setback | undefined = first
+  /** The record has been put back, so an abort at any wait in here leaves the task just before it. */
+  async #retryRecord(input: RecordInput, { record, failure }: Interruption, signal: AbortSignal): Promise<void> {
+    const again = (): Promise<Failure | undefined> => {
+      const failed = watched(this.#running, input, () => this.#runSteps(input, record))
+      return this.#afterLookUps(input, failed ?? this.#write(input, Date.now()), signal)
+    }
+    const first = await this.#afterLookUps(input, failure, signal)
+    const last = first && (await this.#policy.retry(input, first, again, signal))
+    if (last) this.#apply(this.#policy.decide(input, record, last.error), input, record)
+    else this.#finish(input, record)
+  }
+
+  /** The collector keeps the outputs meanwhile, so that the code does not run twice for the record. */
+  async #afterLookUps(
+    input: RecordInput,
+    first: WriteFailure | undefined,
+    signal: AbortSignal,
+  ): Promise<Failure | undefined> {
+    let failure = first
     try {
-      while (setback?.kind === 'unprepared' || (setback && retries-- > 0)) {
-        if (setback.kind === 'failed') {
-          this.#undo()
-          setback = watched(this.#parts, strand, () => this.#process(strand, record, Date.now()))
-        } else {
-          await this.#leg.outlet.prepare(signal)
-          setback = this.#write(record, Date.now())
-        }
-      }
-    } finally {
-      this.#undo()
+      for (; failure === 'look-up'; failure = this.#write(input, Date.now())) await this.#collector.lookUp?.(signal)
+      return failure
+    } catch (interruption) {
+      this.#rollBack(input)
+      throw interruption
     }
-    if (!setback || (await reject(this.#parts, strand, record, setback.error))) this.#finish(strand, record)
   }
 
-  #undo(): void {
-    this.#leg.takeUndo?.()?.()
+  #apply(decision: Decision, input: RecordInput, record: RecordCursor): void {
+    decision.apply()
+    if (decision.halt) input.halt(decision.halt, { record, savepoint: input.savepoint(record) })
+    else this.#finish(input, record)
   }
 
-  #peek(strand: Strand, until: number): RecordCursor | undefined {
-    const record = strand.nextRecord(until, !this.#leg.copy)
+  #rollBack(input: RecordInput): void {
+    this.#collector.clear()
+    input.keyed?.store?.rollback(this.#stateBefore)
+  }
+
+  #peek(input: RecordInput, limit: RunLimit): RecordCursor | undefined {
+    const record = input.nextRecord(limit, !this.#copy)
     record?.putBack()
     return record
   }
 
-  #finish(strand: Strand, record: RecordCursor): void {
+  /** For a record that has been put back. */
+  #finish(input: RecordInput, record: RecordCursor): void {
     record.next()
-    strand.passed(record.offset)
-    this.#leg.passed?.(strand, record)
-    this.#leg.tally.recordsIn++
+    input.passed(record)
+    input.finished(record)
+    this.#taken++
   }
+}
+
+function interruptAt(record: RecordCursor, failure: WriteFailure): Interruption {
+  record.putBack()
+  return { record, failure }
 }

@@ -1,179 +1,242 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { CommitMetadata } from '../../api/commit-metadata.ts'
 import type { Halt, PartitionStatus, Problem } from '../../api/executor.ts'
-import type { Strand } from '../dataflow/strand.ts'
-import { nameOf, type Position } from '../record/partitions.ts'
-import { RecordReader } from '../record/record-reader.ts'
-import type { GroupPosition } from '../offsets/kafka-store.ts'
-import type { Copy, Start } from '../offsets/offset-manager.ts'
-import type { FilePlace, RecordView } from '../record/record-view.ts'
 import type { OffsetRange } from '../contracts/job-api.ts'
-import type { Feeds, SourceFeed } from '../contracts/source.ts'
-import { CrashHunt, type Hunter } from './poison-detector.ts'
-import { Intake } from './input-metrics.ts'
+import type { GroupPosition, ResumePosition } from '../contracts/offsets.ts'
+import type { Reader, Source } from '../contracts/source.ts'
+import type { Stage } from '../contracts/topology.ts'
+import { showKey } from '../record/keys.ts'
+import { keyOf, nameOf } from '../record/partitions.ts'
+import type { RecordCursor, RecordView } from '../record/record-view.ts'
+import type { Log } from '../support/log.ts'
+import { WatermarkGenerator } from '../time/watermark-generator.ts'
+import type { KeyedProcessor } from './keyed-processor.ts'
+import { PartitionCursor } from './partition-cursor.ts'
+import { PoisonRecordDetector, type DetectorOptions } from './poison-detector.ts'
+import type { RecordInput, RunLimit, Runner, Savepoint } from './runner.ts'
 
-/** A partition that this executor works on, and how far it has got. */
-export class OwnedPartition implements Strand {
+/**
+ * A halted task tries its record again after the first of these, in milliseconds, and doubles that up to the second.
+ */
+const FIRST_RETRY = 1000
+const LAST_RETRY = 30_000
+
+export interface TaskOptions {
+  stage: Stage
+  resume: ResumePosition
+  source: Source
+  runner: Runner
+  /** Left out for a task of the source. */
+  keyed: KeyedProcessor | undefined
+  detector: DetectorOptions
+  /** Counts the records that are finished. */
+  counter: { recordsIn: number }
+  log: Pick<Log, 'info' | 'error'>
+}
+
+/** Why a task has stopped, and when it tries again. */
+export interface HaltState {
+  halt: Halt
+  /** On the clock of `performance.now`. Infinity if another try cannot help, or is under way. */
+  retryAt: number
+  retries: number
+  /** Set if a result that was held for a commit has failed. Only a result for this key can end the halt. */
+  resultKey?: Buffer
+}
+
+/** One partition of one stage. It owns its reader, position, state, timers and watermark. */
+export class Task implements RecordInput {
   readonly topic: string
   readonly partition: number
-  readonly start: Start
-  readonly hunt: CrashHunt
-  readonly intake: Intake = new Intake()
-  /** All before this offset has been taken. */
-  offset: number
-  epoch: number
-  /** Left out while the partition is halted or finished. */
-  feed: SourceFeed | undefined
-  /** On the feed's first batch, once that has been opened. */
-  reader: RecordReader | undefined
-  halt: Halt | undefined
-  /** Whether the cause of the halt can go away, so that the record is worth another try. */
-  mayRecover = false
-  /** True while the stores hold the only evidence of why it cannot start, which a commit would overwrite. */
-  keptAsFound = false
-  readonly #feeds: Feeds
-  #attached: CommitMetadata['parts']
-  #committed: GroupPosition
-  #copied = -1
-  #end = 0
+  readonly stage: Stage
+  readonly resume: ResumePosition
+  readonly source: Source
+  readonly runner: Runner
+  readonly cursor: PartitionCursor
+  readonly keyed: KeyedProcessor | undefined
+  /** Set for a source task in a job with windows. */
+  readonly watermarks: WatermarkGenerator | undefined
+  readonly detector: PoisonRecordDetector
+  halted: HaltState | undefined
+  /**
+   * Set if it halted as it was opened. It is never committed then, since that would overwrite the cause in the stores.
+   */
+  blocked = false
+  committed: GroupPosition
+  readonly #counter: TaskOptions['counter']
+  readonly #log: TaskOptions['log']
+  /** How many more records it may take while it is halted. More than the failed one would repeat their side effects. */
+  #retryAllowance = Infinity
 
-  constructor(start: Start, feeds: Feeds, hunter: Hunter) {
-    const { topic, partition, offset } = start
+  constructor({ stage, resume, source, runner, keyed, detector, counter, log }: TaskOptions) {
+    const { topic, partition, offset } = resume
     this.topic = topic
     this.partition = partition
-    this.offset = offset
-    this.epoch = start.epoch
-    this.start = start
-    this.#committed = { topic, partition, offset }
-    this.#feeds = feeds
-    this.hunt = new CrashHunt(start.note, offset, hunter)
-    this.seek(start)
+    this.stage = stage
+    this.resume = resume
+    this.source = source
+    this.runner = runner
+    this.keyed = keyed
+    this.cursor = new PartitionCursor(resume, (from) => source.open(resume, from))
+    const isTimed = stage.output.kind === 'shuffle' && stage.output.timed
+    this.watermarks = isTimed && !keyed ? new WatermarkGenerator(keyOf(resume)) : undefined
+    this.detector = new PoisonRecordDetector(resume.metadata, offset, detector)
+    if (this.detector.searching) keyed?.store?.sortTimers()
+    this.committed = { topic, partition, offset }
+    this.#counter = counter
+    this.#log = log
   }
 
-  /** The end of the log, as last seen. */
+  get offset(): number {
+    return this.cursor.offset
+  }
+
   get end(): number {
-    return Math.max(this.feed?.lastStableOffset ?? -1, this.#end)
+    return this.cursor.end
   }
 
-  get hasMoved(): boolean {
-    return this.offset !== this.#committed.offset
+  get reader(): Reader | undefined {
+    return this.cursor.reader
   }
 
-  get committedNote(): CommitMetadata | undefined {
-    return this.#committed.metadata
+  get isHalted(): boolean {
+    return this.halted !== undefined
   }
 
-  get copyIsStale(): boolean {
-    return !this.keptAsFound && this.#copied !== this.#committed.offset
+  get hasWork(): boolean {
+    const { reader } = this.cursor
+    return !!reader && this.#retryAllowance > 0 && (!!reader.peek() || !!this.keyed?.hasDueTimer)
+  }
+
+  /** Whether it has done anything that a crash would lose. */
+  get hasUncommittedWork(): boolean {
+    return this.offset !== this.committed.offset || !!this.keyed?.store?.changed
   }
 
   get status(): PartitionStatus {
     const { topic, partition, offset, end } = this
-    return { topic, partition, position: offset, committed: this.#committed.offset, end: Math.max(end, offset) }
+    return { topic, partition, position: offset, committed: this.committed.offset, end: Math.max(end, offset) }
   }
 
-  /**
-   * Moves to the next record before `until`, and gives the reader that is on it. The offset passes whatever lies
-   * between that holds no record, and stays before the record itself.
-   */
-  nextRecord(until: number, detach: boolean): RecordReader | undefined {
-    for (let batch; this.offset < until && (batch = this.feed?.peek());) {
-      if (batch.baseOffset >= until) {
-        // The offsets in this gap are of no known epoch. Claiming them for the batch's would look like a truncation.
-        this.offset = until
-        this.epoch = -1
-        break
-      }
-      if (batch.bytes && this.#skipTo((this.reader ??= this.#open(batch.bytes, batch.file, detach)))) {
-        if (this.reader.offset < until) return this.reader
-        this.reader.putBack()
-        this.passed(until - 1)
-        break
-      }
-      if (batch.nextOffset > this.offset) this.passed(batch.nextOffset - 1)
-      this.reader = undefined
-      this.feed?.shift()
-    }
+  /** Processes records and due timers. Gives the number taken; those in an async step are finished later. */
+  async run(limit: RunLimit, signal: AbortSignal): Promise<number> {
+    const taken = await this.runner.run(this, { ...limit, count: Math.min(limit.count, this.#retryAllowance) }, signal)
+    if (this.halted) this.#retryAllowance -= taken
+    return taken
+  }
+
+  nextRecord(limit: RunLimit, detach: boolean): RecordCursor | undefined {
+    const { keyed, cursor } = this
+    if (!keyed) return cursor.next(limit.until, detach)
+    do {
+      if (keyed.hasResult) return keyed.peek()
+      if (keyed.hasDueTimer) return cursor.reader && !limit.stopsAtTimer ? keyed.peek() : undefined
+      const record = cursor.next(limit.until, detach)
+      if (!record || record.valueLength >= 0) return record
+      keyed.onWatermarks(record)
+      cursor.passed(record.offset)
+    } while (Date.now() < limit.deadline)
     return undefined
   }
 
-  /** Marks an offset of the feed's first batch as done. */
-  passed(offset: number): void {
-    this.offset = offset + 1
-    this.epoch = this.feed?.peek()?.epoch ?? -1
+  savepoint(record: RecordView): Savepoint {
+    const offset = record.result ? this.offset : record.offset
+    return { offset, state: this.keyed?.store?.savepoint() ?? 0, resultsTaken: this.keyed?.taken ?? 0 }
   }
 
-  seek({ offset, epoch }: Position): void {
-    this.stop()
-    this.offset = offset
-    this.epoch = epoch
-    this.feed = this.#feeds.open(this.start, { offset, epoch })
+  passed(record: RecordView): void {
+    if (record.result) this.keyed?.passed()
+    else this.cursor.passed(record.offset)
   }
 
-  stop(): void {
-    this.#end = this.end
-    if (this.feed) this.#feeds.discard(this.feed)
-    this.feed = undefined
-    this.reader = undefined
+  finished(record: RecordView, savepoint?: Savepoint): void {
+    this.#counter.recordsIn++
+    this.watermarks?.onRecord(record.timestamp)
+    const store = this.keyed?.store
+    store?.release(savepoint?.state ?? store.savepoint())
+    // Records from before the halt may still finish. Only one that was read since the retry ends it.
+    if (!this.halted || !this.reader) return
+    const { resultKey } = this.halted
+    if (!resultKey || (record.result && keyBytesOf(record).equals(resultKey))) this.#endHalt()
   }
 
-  stopBefore(offset: number): void {
-    this.stop()
-    if (offset < this.offset) [this.offset, this.epoch] = [offset, -1]
+  copied(offset: number, count: number): void {
+    this.cursor.passed(offset)
+    this.#counter.recordsIn += count
+    if (this.halted) this.#endHalt()
   }
 
-  haltBefore(offset: number, problem: Problem): void {
-    this.halt = { ...problem, topic: this.topic, partition: this.partition, offset }
-    this.stopBefore(offset)
+  stop(savepoint?: Savepoint): void {
+    const { keyed } = this
+    this.cursor.stop(savepoint?.offset)
+    keyed?.stopResults()
+    if (!keyed || !savepoint) return
+    keyed.store?.rollback(savepoint.state)
+    keyed.taken = Math.min(keyed.taken, savepoint.resultsTaken)
   }
 
-  describe({ file, offset }: RecordView): string {
-    return `The record at ${file ? `line ${offset + file.lineShift} of file ${file.name}` : `${nameOf(this)} offset ${offset}`}`
+  halt({ reason, message }: Problem, cause?: { record: RecordView; savepoint: Savepoint }): void {
+    const { topic, partition, halted } = this
+    if (halted?.halt.message !== message) this.#log.error({ reason }, message)
+    this.stop(cause?.savepoint)
+    const retries = halted?.retries ?? 0
+    const isHeldResult = cause?.record.result && this.keyed?.step.onCommit !== undefined
+    this.halted = {
+      halt: { reason, message, topic, partition, offset: cause?.savepoint.offset ?? this.offset },
+      retryAt: cause ? performance.now() + Math.min(FIRST_RETRY * 2 ** retries, LAST_RETRY) : Infinity,
+      retries,
+      resultKey: isHeldResult ? Buffer.from(keyBytesOf(cause.record)) : undefined,
+    }
+    this.#retryAllowance = Infinity
   }
 
-  rangeOf(from: number, until: number): OffsetRange {
-    return { topic: this.topic, partition: this.partition, from, until }
+  /** Starts reading again. The halt stands until the record that caused it has been finished. */
+  retryHalted(halted: HaltState): void {
+    this.halted = { ...halted, retryAt: Infinity, retries: halted.retries + 1 }
+    // A failed result was written back to the shuffle, or is made again from it, so other records come before it.
+    this.#retryAllowance = halted.resultKey ? Infinity : 1
+    this.cursor.seek(this.cursor)
   }
 
-  /** Puts a little JSON in the note of this and every later commit. All of a note must fit 4,096 bytes. */
-  attach(name: string, value: unknown): void {
-    this.#attached = { ...this.#attached, [name]: value }
+  describe(record: RecordView): string {
+    const { file, offset, result } = record
+    if (file) return `The record at line ${offset + file.lineShift} of file ${file.name}`
+    if (result) return `The result for key ${showKey(keyBytesOf(record))} in ${nameOf(this)}`
+    const key = this.keyed && record.keyLength >= 0 ? `, with key ${showKey(keyBytesOf(record))},` : ''
+    return `The record at ${nameOf(this)} offset ${offset}${key}`
   }
 
-  /** What a commit would store now. */
-  entry(checkpoint: number, parting: boolean, run: CommitMetadata['run']): GroupPosition {
-    const { topic, partition, offset, epoch, hunt } = this
-    const note = { ...(parting ? hunt.partingNote(offset) : hunt.note(offset)), run, parts: this.#attached }
-    return { topic, partition, offset, epoch, checkpoint, metadata: note }
+  /** Results come of all that the task has read since its last commit. */
+  rangeOf(first: RecordView, last: RecordView): OffsetRange {
+    const { topic, partition } = this
+    if (first.result || last.result) return { topic, partition, from: this.committed.offset, until: this.offset }
+    return { topic, partition, from: first.offset, until: last.offset + 1 }
   }
 
-  isCommitted(entry: GroupPosition): boolean {
-    return isDeepStrictEqual(entry, this.#committed)
+  /** What a commit would store now. With `closing`, it is this owner's last. */
+  snapshot(closing: boolean, extra: CommitMetadata): GroupPosition {
+    const { topic, partition, offset, detector } = this
+    const dueTimers = detector.searching ? (this.keyed?.dueTimers ?? 0) : 0
+    const own = closing ? detector.handoverMetadata(offset, dueTimers) : detector.metadata(offset, dueTimers)
+    return { topic, partition, offset, epoch: this.cursor.epoch, metadata: { ...own, ...extra } }
   }
 
-  wasCommitted(entry: GroupPosition): void {
-    this.#committed = entry
+  isCommitted(position: GroupPosition): boolean {
+    return isDeepStrictEqual(position, this.committed)
   }
 
-  /** The last commit, as the checkpoint keeps it. */
-  copy(drained: boolean): Copy {
-    const { topic, partition, offset } = this.#committed
-    return { topic, partition, topicId: this.start.topicId, offset, end: this.end, drained }
+  close(): void {
+    this.runner.forget?.(this)
+    this.cursor.stop()
+    this.keyed?.store?.close()
   }
 
-  wasCopied({ offset }: Copy): void {
-    this.#copied = offset
-  }
-
-  #open(batch: Buffer, file: FilePlace | undefined, detach: boolean): RecordReader {
-    this.intake.opened(batch)
-    const reader = new RecordReader(batch, detach)
-    return file ? Object.assign(reader, { file }) : reader
-  }
-
-  /** A fetch begins at a batch, which can be before the offset. */
-  #skipTo(reader: RecordReader): boolean {
-    while (reader.next()) if (reader.offset >= this.offset) return true
-    return false
+  #endHalt(): void {
+    this.#log.info(`The halt of ${nameOf(this)} is over.`)
+    this.halted = undefined
+    this.#retryAllowance = Infinity
   }
 }
+
+const keyBytesOf = ({ bytes, keyStart, keyLength }: RecordView): Buffer =>
+  bytes.subarray(keyStart, keyStart + keyLength)

@@ -2,15 +2,15 @@ import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import * as z from 'zod'
 import { buildBatch } from '../../test/support/batches.ts'
-import { sourceEntry } from '../dataflow/entries.ts'
-import { EncodingOutlet } from '../dataflow/leg.ts'
 import { RecordReader } from '../record/record-reader.ts'
+import type { PlainStep } from '../contracts/topology.ts'
+import { EncodingCollector } from '../task/collectors.ts'
+import { recordHandler } from '../task/step-chain.ts'
+import { compile } from '../topology/compile.ts'
 import { planOf } from '../topology/chain.ts'
-import { encoderFor } from '../formats/codecs.ts'
 import { contextOf } from '../topology/context.ts'
 import { defineJob, type BuildStream, type StreamRecord } from '../topology/index.ts'
 import type { Output, Outputs } from '../record/outputs.ts'
-import type { PlainStep } from '../topology/plan.ts'
 import { linkAll, printerTo } from '../steps/local-steps.ts'
 import { decodeJson, encodeJson } from '../formats/values.ts'
 
@@ -21,22 +21,16 @@ function run(build: BuildStream, values: (string | Buffer | null)[], sinkTakesTo
   const outputs: Output[] = []
   const write = (written: Outputs) => {
     for (let index = 0; index < written.count; index++) outputs.push(written.at(index))
-    return true
   }
-  const outlet = new EncodingOutlet({ full: false, write, prepare: async () => {} }, encoderFor(plan), {
-    recordsOut: 0,
-  })
+  const [stage] = compile(plan, { shuffleTopic: String, sinkTakesTombstones, sinkStoresOffsets: false }).stages
+  const collector = new EncodingCollector({ full: false, check: () => true, write }, stage.output.encode)
+  const printer = printerTo((line) => printed.push(line))
   let skippedTombstones = 0
-  const steps = linkAll(
-    plan.steps as PlainStep[],
-    outlet.add,
-    printerTo((line) => printed.push(line)),
+  const handle = recordHandler(
+    { stage, collector, printer, onSkippedTombstone: () => skippedTombstones++ },
+    linkAll(stage.steps as PlainStep[], collector.add, printer),
+    (record) => collector.addTombstone(record),
   )
-  const start = sourceEntry(
-    plan,
-    sinkTakesTombstones,
-    () => skippedTombstones++,
-  )(steps, (record) => outlet.addTombstone(record))
   const headers = [{ name: 'h', value: Buffer.from('1') }]
   const batch = buildBatch(
     values.map((value) => ({
@@ -47,9 +41,8 @@ function run(build: BuildStream, values: (string | Buffer | null)[], sinkTakesTo
     })),
   )
   for (const reader = new RecordReader(batch, true); reader.next();) {
-    outlet.clear()
-    start({ topic: 'in', partition: 2 }, reader)
-    outlet.write(reader, 0)
+    handle({ topic: 'in', partition: 2 }, reader)
+    collector.write(0)
   }
   batch.fill(0)
   return { outputs, values: outputs.map(({ value }) => value && String(value)), printed, skippedTombstones }
@@ -103,8 +96,8 @@ describe('output values', () => {
 describe('JSON numbers', () => {
   const decode = (text: string) => decodeJson(Buffer.from(`9${text}9`), 1, 1 + Buffer.byteLength(text))
 
-  test('any integer is written back with its own digits, wherever it stands', () => {
-    fc.assert(
+  test('any integer is written back with its own digits, wherever it stands', async () => {
+    await fc.assert(
       fc.property(
         fc.bigInt(-(10n ** 25n), 10n ** 25n),
         fc.nat(24),

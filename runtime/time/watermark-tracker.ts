@@ -1,20 +1,20 @@
 import * as z from 'zod'
 
-const report = z.object({
-  /** The partition that it speaks of, by `keyOf`. */
+const message = z.object({
+  /** The upstream partition, by `keyOf`. */
   from: z.string(),
   /** The greatest timestamp that has been read there, or -1. */
   time: z.number(),
-  /** Whether all of it had been read at `at`, and nothing had come for a while. */
+  /** Whether the partition had nothing to read at `at`, and had had no record for a while. */
   idle: z.boolean(),
   /** On the sender's wall clock. */
   at: z.number(),
 })
 
-export type WatermarkMessage = z.output<typeof report>
+export type WatermarkMessage = z.output<typeof message>
 
-const known = report.extend({
-  /** When it last had a record. */
+const known = message.extend({
+  /** When the partition last had a record, on the wall clock. */
   since: z.number(),
 })
 
@@ -24,23 +24,24 @@ const saved = z.object({
   pending: z.object({ time: z.number(), at: z.number() }).optional(),
 })
 
-const reportList = z.array(report)
+const messageList = z.array(message)
 
-export const parseWatermarkMessages = (text: string): WatermarkMessage[] => reportList.parse(JSON.parse(text))
+export const parseWatermarkMessages = (text: string): WatermarkMessage[] => messageList.parse(JSON.parse(text))
 
 /**
- * How far event time has come in one shuffle partition. It goes only by the reports in that partition, each of which
- * lies behind the records that it speaks of. So it says the same however late the partition is read.
+ * Merges the watermarks of the upstream partitions into that of one task. It uses only the messages in the task's
+ * shuffle partition, each of which follows the records that it covers. So a replay gives the same watermarks.
  */
 export class WatermarkTracker {
   /** No record from before this is still expected. */
   time = -1
-  /** Whether it differs from what `save` last gave. */
-  changed = false
   readonly #known = new Map<string, z.output<typeof known>>()
-  /** A time that the busy partitions had reached at `at`, and that the idle ones have yet to vouch for. */
+  /**
+   * The next watermark. It applies once every idle partition reports that it was still empty at wall-clock time `at`.
+   */
   #pending: z.output<typeof saved>['pending']
 
+  /** Goes on from what `save` gave. */
   constructor(text?: string) {
     if (text === undefined) return
     const fields = saved.parse(JSON.parse(text))
@@ -50,28 +51,27 @@ export class WatermarkTracker {
   }
 
   save(): string {
-    this.changed = false
     return JSON.stringify({ time: this.time, known: [...this.#known.values()], pending: this.#pending })
   }
 
-  /** `upstream` are all the partitions that feed the shuffle. One that has never reported holds time back. */
-  update(reports: WatermarkMessage[], upstream: string[]): void {
-    for (const each of reports) this.#note(each)
-    this.changed = true
+  /** `upstream` are all the partitions that feed the shuffle. One that has never reported holds the watermark back. */
+  update(messages: WatermarkMessage[], upstream: string[]): void {
+    for (const each of messages) this.#remember(each)
     const all = upstream.flatMap((from) => this.#known.get(from) ?? [])
     if (all.length < upstream.length) return
     const { busy = [], idle = [] } = Object.groupBy(all, (each) => (each.idle ? 'idle' : 'busy'))
-    // An idle partition may have got records since its last report. Its owner may even be dead.
+    // An idle partition may have got records since its last message. Its owner may even be dead.
     const idleConfirmedAt = least(idle.map(({ at }) => at))
     if (busy.length > 0) return this.#follow(busy, idleConfirmedAt)
+    // With every partition idle, the watermark moves on at the pace of the wall clock.
     const timed = idle.filter(({ time }) => time >= 0)
     const quiet = idleConfirmedAt - most(timed.map(({ since }) => since))
     if (timed.length > 0 && quiet >= 0) this.#raise(most(timed.map(({ time }) => time)) + quiet)
   }
 
-  #note({ from, time, idle, at }: WatermarkMessage): void {
+  #remember({ from, time, idle, at }: WatermarkMessage): void {
     const before = this.#known.get(from)
-    // Within one bounded run, a second owner cannot know that the first had records.
+    // A partition's second owner in one bounded run finds it empty, and cannot know that the first had records.
     if (idle && before && at <= before.at) return
     const since = idle ? (before?.since ?? at) : at
     this.#known.set(from, { from, time: Math.max(time, before?.time ?? -1), idle, at, since })

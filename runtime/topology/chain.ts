@@ -1,12 +1,12 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
 import { topicName } from '../../api/names.ts'
-import { optionsOf, wholeNumber, windowOptions } from './options.ts'
+import { optionsOf, outageTest, wholeNumber, windowOptions } from './options.ts'
 import { isKeyed, PASS_THROUGH, type Decoder, type Plan, type StepSpec } from './plan.ts'
 import type { JobContext, JobDefinition } from '../contracts/job-api.ts'
 
 type AnyFunction = (...values: unknown[]) => unknown
 
-/** Stands behind `SourceStream` and `Stream`. Job code is not type-checked, so every argument is checked here. */
+/** Implements `SourceStream` and `Stream`. Job code is not type-checked, so every argument is checked here. */
 class Chain {
   readonly decoder: Decoder | undefined
   readonly steps: StepSpec[]
@@ -64,19 +64,26 @@ class Chain {
   }
 
   mapAsync(fn: unknown, options?: unknown): Chain {
-    const { concurrency = 16, speculate = false } = optionsOf('mapAsync', options, 'concurrency', 'speculate')
+    const names = ['concurrency', 'speculate', 'retry'] as const
+    const { concurrency = 16, speculate = false, retry } = optionsOf('mapAsync', options, ...names)
     if (typeof speculate !== 'boolean') throw new TypeError('speculate must be true or false')
     return this.#then({
       kind: 'mapAsync',
       fn: callable('mapAsync', fn),
       concurrency: wholeNumber('concurrency', concurrency, 100_000),
       speculate,
+      isOutage: outageTest(retry),
     })
   }
 
   mapBatch(fn: unknown, options?: unknown): Chain {
-    const { size = 10_000 } = optionsOf('mapBatch', options, 'size')
-    return this.#then({ kind: 'mapBatch', fn: callable('mapBatch', fn), size: wholeNumber('size', size, 100_000) })
+    const { size = 10_000, retry } = optionsOf('mapBatch', options, 'size', 'retry')
+    return this.#then({
+      kind: 'mapBatch',
+      fn: callable('mapBatch', fn),
+      size: wholeNumber('size', size, 100_000),
+      isOutage: outageTest(retry),
+    })
   }
 
   repartition(): Chain {

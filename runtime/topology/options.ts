@@ -1,5 +1,5 @@
 import { DURATION_PATTERN, milliseconds } from '../../api/units.ts'
-import type { WindowStep } from './plan.ts'
+import type { WindowStep } from '../contracts/topology.ts'
 
 const MAX_OVERLAP = 1000
 
@@ -17,6 +17,14 @@ export function optionsOf<Name extends string>(
 export function wholeNumber(what: string, value: unknown, most: number): number {
   if (typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= most) return value
   throw new TypeError(`${what} must be a whole number from 1 to ${most}`)
+}
+
+/** The function of the option `retry: { when }`, if that is given. */
+export function outageTest(retry: unknown): ((error: unknown) => unknown) | undefined {
+  if (retry === undefined) return undefined
+  const { when, ...rest } = Object(retry) as { when?: unknown }
+  if (typeof when === 'function' && Object.keys(rest).length === 0) return when as (error: unknown) => unknown
+  throw new TypeError('retry takes only when, a function that says whether an error is an outage')
 }
 
 function lengthOf(name: string, value: unknown, least: number): number {

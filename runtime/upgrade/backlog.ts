@@ -14,7 +14,7 @@ export interface Backlog {
   ends: PartitionOffset[]
 }
 
-/** Counts by reading, since offsets also go to markers, reports and aborted records. */
+/** Counts by reading, since offsets also go to markers, watermarks and aborted records. */
 export async function readBacklog(
   cluster: Cluster,
   topics: string[],
@@ -28,7 +28,7 @@ export async function readBacklog(
   const known = new Map(
     backlog.positions
       .filter(({ topic, topicId }) => cluster.topic(topic)?.id === topicId)
-      .map((mark) => [keyOf(mark), mark.offset]),
+      .map((position) => [keyOf(position), position.offset]),
   )
   const starts = await listOffsets(cluster, partitions, EARLIEST)
   const ends = await listOffsets(cluster, partitions, LATEST, READ_UNCOMMITTED)
@@ -48,8 +48,8 @@ export async function readBacklog(
 /** Whether a source that goes on at these offsets reads every record from this time on. A negative time means all. */
 export async function readsAllSince(cluster: Cluster, source: PartitionOffset[], time: number): Promise<boolean> {
   const firsts = await listOffsets(cluster, source, time < 0 ? EARLIEST : time)
-  return source.every((mark) => {
-    const first = firsts.get(keyOf(mark)) ?? 0
-    return first < 0 || mark.offset <= first
+  return source.every((position) => {
+    const first = firsts.get(keyOf(position)) ?? 0
+    return first < 0 || position.offset <= first
   })
 }

@@ -5,21 +5,21 @@ import { keyOf, nameOf, type TopicPartition } from '../record/partitions.ts'
 import { ReportedError } from '../support/errors.ts'
 import type { PartitionOffset } from '../offsets/checkpoint-format.ts'
 
-export interface Target extends Place {
+export interface ResetTarget extends Place {
   /** The field of the spec that asks for it. */
   field: string
   /** For `PreviousCheckpoint`. */
   previous?: Map<string, PartitionOffset>
 }
 
-const refusal = ({ field }: Target, why: string): ReportedError =>
+const refusal = ({ field }: ResetTarget, why: string): ReportedError =>
   new ReportedError('ResetRefused', `${field} is refused, and nothing has moved: ${why}. Correct it, or remove it.`)
 
 /** Turns a target into a number for each partition that it covers. Every number is checked before any is used. */
 export async function resolveTarget(
   cluster: Cluster,
   partitions: TopicPartition[],
-  target: Target,
+  target: ResetTarget,
 ): Promise<PartitionOffset[]> {
   const [starts, ends] = await Promise.all([
     listOffsets(cluster, partitions, EARLIEST),
@@ -43,7 +43,7 @@ export async function resolveTarget(
 async function offsetsOf(
   cluster: Cluster,
   partitions: TopicPartition[],
-  target: Target,
+  target: ResetTarget,
   { starts, ends }: Record<'starts' | 'ends', Map<string, number>>,
 ): Promise<Map<string, number>> {
   switch (target.at) {
@@ -70,7 +70,7 @@ async function offsetsOf(
   }
 }
 
-function listed(target: Target, existing: Map<string, number>): Map<string, number> {
+function listed(target: ResetTarget, existing: Map<string, number>): Map<string, number> {
   const entries = Object.entries(target.offsets ?? {}).flatMap(([topic, offsets]) =>
     Object.entries(offsets).map(([partition, offset]) => {
       const key = `${topic}/${partition}`
@@ -85,7 +85,7 @@ function listed(target: Target, existing: Map<string, number>): Map<string, numb
   return new Map(entries)
 }
 
-function earlier(cluster: Cluster, target: Target, existing: Map<string, number>): [string, number][] {
+function earlier(cluster: Cluster, target: ResetTarget, existing: Map<string, number>): [string, number][] {
   if (!target.previous) throw refusal(target, 'the job has never been reset, so there is no previous checkpoint')
   return [...target.previous]
     .filter(([key]) => existing.has(key))

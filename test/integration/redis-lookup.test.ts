@@ -4,7 +4,6 @@ import { RedisConnection } from '../../runtime/lookups/redis-connection.ts'
 import { Problems } from '../../runtime/support/problems.ts'
 import { Gate } from '../support/gate.ts'
 import { pollUntil } from '../support/progress.ts'
-import { sampleJob } from '../support/sample-job.ts'
 import { range } from './support/client.ts'
 import { exampleOf } from './support/example-jobs.ts'
 import { test } from './support/scene.ts'
@@ -20,7 +19,9 @@ async function connect(database: number) {
   const problems = new Problems()
   const connection = new RedisConnection(
     { url: `redis://127.0.0.1:${gate.port}/${database}`, secretName: 'redis' },
-    { job: sampleJob(), secrets: { documents: new Map([['redis', secret]]) }, problems },
+    { documents: new Map([['redis', secret]]) },
+    problems,
+    30_000,
   )
   await connection.open(new AbortController().signal)
   const reported = (reason: string) => pollUntil(reason, () => problems.list()[0]?.reason === reason)

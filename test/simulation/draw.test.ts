@@ -41,8 +41,7 @@ test('every step is drawn with every sink, error policy and delivery that it is 
   )
   const isAllowed = (step: string, sink: string, delivery: string): boolean => {
     if (step === 'to' && sink !== 'kafka') return false
-    if (delivery === 'AtLeastOnce') return true
-    return sink !== 'console' && !(sink === 'redis' && ['mapWithState', 'window'].includes(step))
+    return delivery === 'AtLeastOnce' || sink !== 'console'
   }
   const { sink, errors, delivery } = spec.shape
   const wanted = stepsOfTheApi().flatMap((step) =>

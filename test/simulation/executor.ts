@@ -1,8 +1,7 @@
 // The executor imports these when a job needs them. Their first import would draw on the simulation's randomness.
 import '../../runtime/offsets/stores/files-store.ts'
-import '../../runtime/sinks/files/file-sink.ts'
+import '../../runtime/app/file-connectors.ts'
 import '../../runtime/sinks/redis/redis-sink.ts'
-import '../../runtime/sources/files/file-source.ts'
 import { Writable } from 'node:stream'
 import { pino } from 'pino'
 import type { ExecutorStatus } from '../../api/executor.ts'

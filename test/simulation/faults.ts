@@ -58,8 +58,19 @@ export const FAULTS: FaultKind[] = [
       job.defects.failNext(step, world.random.pick([1, Infinity, Infinity]))
       later(() => {
         job.defects.mend()
-        user.restartHalted()
+        if (world.random.chance(0.5)) user.restartHalted()
       })
+    },
+  },
+  {
+    name: 'outage',
+    weight: 2,
+    // A commit waits for the calls, and so a drain or a transaction can run out of time.
+    repeats: true,
+    applies: ({ job }) => !!job.steps?.some(({ calls }) => calls),
+    strike({ job, later }) {
+      job.defects.outage = true
+      later(() => (job.defects.outage = false))
     },
   },
   {

@@ -46,7 +46,6 @@ async function play(world: World, job: DrawnJob, user: User, injector: Injector)
     await sleep(1000)
   ) {
     if (world.clock.now > deadline) return summary(['the job did not finish in time', ...outcome().missing()])
-    user.restartHalted()
   }
   await sleep(world.random.pick([2000, SETTLING_TIME]))
   deployment.replicas = 0

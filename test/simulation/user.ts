@@ -88,7 +88,7 @@ export class User {
     this.#deploy({ state, reset, covers: (input) => isIn(input, position) && input.offset >= offset })
   }
 
-  /** Under `Halt`, a partition stays halted until its executor is replaced. */
+  /** An impatient user does not wait for a halted partition to try its record again. */
   restartHalted(): void {
     if (this.#job.policy !== 'Halt') return
     for (const executor of this.deployment.alive) {

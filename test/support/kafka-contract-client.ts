@@ -210,7 +210,7 @@ export class ContractClient {
 
   /** Each request has a connection of its own, so that one which waits holds up no other. */
   #lane(): ConnectionPool {
-    this.#lanes.push(this.cluster.lane({ clientId: 'contract' }))
+    this.#lanes.push(this.cluster.connectionPool({ clientId: 'contract' }))
     return this.#lanes.at(-1)!
   }
 

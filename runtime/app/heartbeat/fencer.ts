@@ -30,7 +30,8 @@ export class Fencer {
     const { group, sessionTimeout } = this.#options
     const isMember = (id: string): boolean => signal.aborted || members.has(id)
     const once = (): Promise<void> => fenceOrphans(this.#cluster, group, isMember)
-    // A job that has just left ExactlyOnce may have an orphan too, but no right to look for it.
+    // A job that no longer uses transactions may have left one open. Try once to abort it, and ignore errors: the job
+    // may no longer have the ACL.
     if (members.size === 0) return once().catch(() => undefined)
     // Repeated, because a former member can open a transaction and die without causing a rebalance.
     for (;;) {

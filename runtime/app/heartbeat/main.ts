@@ -25,7 +25,7 @@ let nextSnapshot: PromiseWithResolvers<unknown> | undefined
 
 const membership = new GroupMember(setup.kafka, overSockets, tell)
 
-/** The main thread's own account, or its last one if it is too busy to give another. */
+/** Asks the main thread for its status and metrics. If it is too busy to answer in time, its last answer is used. */
 async function takeSnapshot(): Promise<Snapshot> {
   if (!nextSnapshot) tell({ type: 'snapshot-wanted' })
   nextSnapshot ??= Promise.withResolvers()
@@ -65,7 +65,7 @@ port.on('message', (message: ToThread) => {
   }
 })
 
-watch(new RunningRecord(setup.progress), setup.batchTimeout, (work) => inBackground(giveUp(work)))
+watch(new RunningRecord(setup.running), setup.batchTimeout, (work) => inBackground(giveUp(work)))
 
 if (setup.port !== undefined) {
   const { serve } = await import('./server.ts')

@@ -1,39 +1,34 @@
-import type { Assignment, Generation } from '../../kafka/group/membership.ts'
+import type { AssignmentChange, GroupMembership } from '../../contracts/group.ts'
+import type { Generation } from '../../kafka/group/membership.ts'
 import type { TopicPartition } from '../../record/partitions.ts'
 import { hasCode } from '../../kafka/wire/errors.ts'
 import type { HeartbeatThread } from './thread.ts'
 
-export type Change = Omit<Assignment, 'generation'>
-
-/** The main thread's view of the group membership that the sentinel keeps. */
-export class Member {
+/** The main thread's view of the group membership that the heartbeat thread keeps. */
+export class Member implements GroupMembership {
   #generation: Generation | undefined
-  #change: Change | undefined
-  #tenure = new AbortController()
+  #change: AssignmentChange | undefined
+  #life = new AbortController()
   #losses = 0
-  readonly #sentinel: HeartbeatThread
+  readonly #thread: HeartbeatThread
 
-  constructor(sentinel: HeartbeatThread, changed: () => void) {
-    this.#sentinel = sentinel
-    sentinel.on('assigned', ({ generation, assigned, revoked }) => {
+  constructor(thread: HeartbeatThread, wake: () => void) {
+    this.#thread = thread
+    thread.on('assigned', ({ generation, assigned, revoked }) => {
       this.#generation = generation
       this.#change = { assigned, revoked: [...(this.#change?.revoked ?? []), ...revoked] }
-      changed()
+      wake()
     })
-    sentinel.on('lost', () => {
+    thread.on('lost', () => {
       this.#losses++
       this.#change = undefined
-      this.#tenure.abort()
-      changed()
+      this.#life.abort()
+      wake()
     })
   }
 
-  /**
-   * Aborts when the partitions are lost, and stays so until `renew`. The sentinel may be back in the group by then,
-   * and its new generation must never vouch for work that was begun under the old one.
-   */
-  get tenure(): AbortSignal {
-    return this.#tenure.signal
+  get signal(): AbortSignal {
+    return this.#life.signal
   }
 
   get hasJoined(): boolean {
@@ -41,34 +36,33 @@ export class Member {
   }
 
   get isLeader(): boolean {
-    return !this.tenure.aborted && (this.#generation?.isLeader ?? false)
+    return !this.signal.aborted && (this.#generation?.isLeader ?? false)
   }
 
-  /** To be called once all the work of a lost tenure has been dropped. */
   renew(): void {
-    if (this.tenure.aborted) this.#tenure = new AbortController()
+    if (this.signal.aborted) this.#life = new AbortController()
   }
 
-  takeChange(): Change | undefined {
+  takeChange(): AssignmentChange | undefined {
     const change = this.#change
     this.#change = undefined
     return change
   }
 
   release(partitions: TopicPartition[]): void {
-    if (this.tenure.aborted) return
+    if (this.signal.aborted) return
     const plain = partitions.map(({ topic, partition }) => ({ topic, partition }))
-    this.#sentinel.tell({ type: 'release', partitions: plain, losses: this.#losses })
+    this.#thread.tell({ type: 'release', partitions: plain, losses: this.#losses })
   }
 
-  /** Makes one try at a request in this member's name. If the group has moved on, the sentinel is told to look. */
-  async act<T>(attempt: (generation: Generation) => Promise<T>): Promise<T> {
-    this.tenure.throwIfAborted()
+  /** Sends a request with this member's generation. If that is out of date, the thread sends a heartbeat at once. */
+  readonly act = async <T>(attempt: (generation: Generation) => Promise<T>): Promise<T> => {
+    this.signal.throwIfAborted()
     try {
       return await attempt(this.#generation as Generation)
     } catch (error) {
       if (hasCode(error, 'ILLEGAL_GENERATION', 'UNKNOWN_MEMBER_ID', 'REBALANCE_IN_PROGRESS'))
-        this.#sentinel.tell({ type: 'nudge' })
+        this.#thread.tell({ type: 'nudge' })
       throw error
     }
   }

@@ -7,8 +7,8 @@ import type { Access } from '../../kafka/wire/socket.ts'
 export interface ThreadSetup {
   kafka: { access: Access; group: GroupOptions }
   batchTimeout: number
-  /** The memory of a `Progress`. */
-  progress: SharedArrayBuffer
+  /** The memory of a `RunningRecord`. */
+  running: SharedArrayBuffer
   port?: number
   terminationLog?: string
   logLevel: JobSpec['log']['level']
@@ -21,7 +21,7 @@ export interface Snapshot {
 
 export type ToGroupMember =
   | { type: 'subscribe'; interest: Interest }
-  /** `tenure` counts the losses of membership, so that a release from before one is not applied after it. */
+  /** `losses` counts how often membership was lost, so that a release from before a loss is not applied after it. */
   | { type: 'release'; partitions: TopicPartition[]; losses: number }
   | { type: 'nudge' }
   | { type: 'leave' }

@@ -31,17 +31,17 @@ interface ThreadEvents {
 
 /** The main thread's handle on the second thread. */
 export class HeartbeatThread extends EventEmitter<ThreadEvents> {
-  readonly progress: RunningRecord = new RunningRecord()
+  readonly running: RunningRecord = new RunningRecord()
   readonly tell: (message: ToThread) => void
 
-  constructor(setup: Omit<ThreadSetup, 'progress'>, start: StartThread) {
+  constructor(setup: Omit<ThreadSetup, 'running'>, start: StartThread) {
     super()
     const receive = (message: FromThread): void => {
       if (message.type === 'assigned') this.emit('assigned', message.assignment)
       else if (message.type === 'problems') this.emit('problems', message.problems)
       else this.emit(message.type)
     }
-    this.tell = start({ ...setup, progress: this.progress.memory }, receive, (error) => this.emit('error', error))
+    this.tell = start({ ...setup, running: this.running.memory }, receive, (error) => this.emit('error', error))
   }
 
   async leaveGroup(signal: AbortSignal): Promise<void> {

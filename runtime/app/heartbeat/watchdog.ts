@@ -1,13 +1,13 @@
 import type { RunningRecord, RecordAtWork } from '../../task/running-record.ts'
 
 /** Calls `stuck` once, when users' code has stayed on one record for longer than `timeout`. */
-export function watch(progress: RunningRecord, timeout: number, stuck: (work: RecordAtWork) => void): void {
+export function watch(running: RunningRecord, timeout: number, stuck: (work: RecordAtWork) => void): void {
   const period = Math.min(timeout / 4, 5000)
   let last: RecordAtWork | undefined
-  // Looks are counted instead of time, so that a process which was frozen as a whole does not blame its code.
+  // Timer ticks are counted, and not time, so that a process which was frozen as a whole does not blame its code.
   let looks = 0
   const timer = setInterval(() => {
-    const work = progress.read()
+    const work = running.read()
     looks = work && work.ticket === last?.ticket && work.offset === last.offset ? looks + 1 : 0
     last = work
     if (!work || looks * period < timeout) return

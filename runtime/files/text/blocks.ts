@@ -8,7 +8,7 @@ const BLOCK_BYTES = 128 * 1024
 /** The room that a long line took is given back. */
 const KEPT_BYTES = 1024 * 1024
 
-/** A place between two lines of a file's content, told by all that lies before it. */
+/** A position between two lines of a file: the length, line count and checksum of all that lies before it. */
 export interface TextPosition {
   bytes: number
   lines: number

@@ -5,7 +5,7 @@ export const LF = 0x0a
 export const CR = 0x0d
 const TAB = 0x09
 
-/** What is wrong with a file's content. It reads on from the file's name and line. */
+/** What is wrong with a file's content. Its message follows the file's name and line in a sentence. */
 export class BadText extends Error {
   /** Counted from 1. */
   line = 1

@@ -41,6 +41,6 @@ async function* stored(files: Readable, path: string, size: number, start: numbe
     at += piece.length
     yield piece
   }
-  // Its last piece would otherwise pass for a last line.
+  // A file that was cut short meanwhile must fail, or its half line would be taken for a last line.
   if (at < size) throw new FileError('it became shorter while it was read')
 }

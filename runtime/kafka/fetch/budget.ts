@@ -7,10 +7,10 @@ const MAX_PARTITION_BYTES = 1024 * KiB
 const MIN_PARTITION_BYTES = 32 * KiB
 
 export interface BufferedPartition {
-  /** The bytes that are fetched and not processed, in all feeds. */
+  /** The bytes that are fetched and not processed, in all buffers. */
   held: number
-  /** The feeds that have records waiting, here or at their broker. */
-  busyFeeds: number
+  /** The buffers that have records waiting, here or at their broker. */
+  busyBuffers: number
   /** Whether the executor has nothing to work on. */
   starved: boolean
 }
@@ -18,8 +18,8 @@ export interface BufferedPartition {
 const clamp = (value: number, least: number, most: number): number => Math.max(least, Math.min(value, most))
 
 /**
- * Shares out `source.prefetch`. Half is for reading ahead, in equal parts for the busy feeds. A quarter is kept for
- * feeds that are empty, so that a full one never shuts them out, and a quarter is for the answers on their way.
+ * Shares out `source.prefetch`. Half is for reading ahead, in equal parts for the busy buffers. A quarter is kept for
+ * buffers that are empty, so that a full one never shuts them out, and a quarter is for the answers on their way.
  */
 export class PrefetchBudget {
   readonly #bytes: number
@@ -28,11 +28,11 @@ export class PrefetchBudget {
     this.#bytes = bytes
   }
 
-  /** Whether a feed that holds this many bytes may fetch more. */
-  admits(feedBytes: number, { held, busyFeeds, starved }: BufferedPartition): boolean {
-    // Feeds that wait for their allowance can fill the budget. The others must not wait with them.
+  /** Whether a buffer that holds this many bytes may fetch more. */
+  admits(feedBytes: number, { held, busyBuffers, starved }: BufferedPartition): boolean {
+    // Partitions that wait for the rate limit can fill the budget. The others must still be able to fetch.
     if (feedBytes === 0) return starved || held <= this.#bytes * 0.75
-    return held < this.#bytes / 2 && feedBytes < this.#share(busyFeeds)
+    return held < this.#bytes / 2 && feedBytes < this.#share(busyBuffers)
   }
 
   answerBytes(brokers: number): number {
@@ -40,12 +40,14 @@ export class PrefetchBudget {
     return Math.floor(2 ** Math.floor(Math.log2(bytes)) * RECORDS_SHARE)
   }
 
-  /** At least `batchBytes`: for all but the first partition of an answer, a broker leaves out a batch that is larger. */
-  partitionBytes(busyFeeds: number, batchBytes: number): number {
-    return Math.floor(clamp(Math.max(this.#share(busyFeeds), batchBytes), MIN_PARTITION_BYTES, MAX_PARTITION_BYTES))
+  /**
+   * At least `batchBytes`: for all but the first partition of an answer, a broker leaves out a batch that is larger.
+   */
+  partitionBytes(busyBuffers: number, batchBytes: number): number {
+    return Math.floor(clamp(Math.max(this.#share(busyBuffers), batchBytes), MIN_PARTITION_BYTES, MAX_PARTITION_BYTES))
   }
 
-  #share(busyFeeds: number): number {
-    return this.#bytes / 2 / Math.max(busyFeeds, 1)
+  #share(busyBuffers: number): number {
+    return this.#bytes / 2 / Math.max(busyBuffers, 1)
   }
 }

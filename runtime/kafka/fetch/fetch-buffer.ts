@@ -1,13 +1,6 @@
-import type { ReportedError } from '../../support/errors.ts'
 import type { Position, TopicPartition } from '../../record/partitions.ts'
+import type { ReadEnd } from '../../record/read-end.ts'
 import type { StoredBatch } from '../../record/split-batches.ts'
-
-/** Why a feed has ended. It applies once the batches before it have been taken. */
-export type ReadEnd =
-  | { kind: 'out-of-range' }
-  | { kind: 'truncated'; to: Position }
-  | { kind: 'recreated' }
-  | { kind: 'unreadable'; fault: ReportedError }
 
 interface Chunk {
   batches: StoredBatch[]

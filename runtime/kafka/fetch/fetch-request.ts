@@ -22,7 +22,7 @@ export interface FetchedPartition {
   preferredReplica: number
   /** A part of the answer's own buffer. */
   records: Buffer
-  /** Set if the leader's log parts from what was read before: the place where they last agree. */
+  /** Set if the leader's log diverges from what was read before: the last position at which they agree (KIP-595). */
   divergence?: Position
 }
 

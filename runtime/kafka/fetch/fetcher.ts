@@ -28,17 +28,17 @@ export interface FetcherOptions {
   rack?: string
 }
 
-/** Keeps one fetch under way at each broker, for the feeds that the budget has room for. */
+/** Keeps one fetch under way at each broker, for the buffers that the budget has room for. */
 export class Fetcher {
   readonly #cluster: Cluster
   readonly #problems: Problems
   readonly #arrived: () => void
   readonly #pool = new BufferPool()
-  readonly #lane: ConnectionPool
+  readonly #connections: ConnectionPool
   readonly #life = new AbortController()
   readonly #search: LeaderSearch<FetchBuffer>
-  /** A broker fills its answer in the order asked, so a feed that got records moves to the back. */
-  readonly #feeds = new Set<FetchBuffer>()
+  /** A broker fills its answer in the order asked, so a buffer that got records moves to the back. */
+  readonly #buffers = new Set<FetchBuffer>()
   readonly #fetching = new Set<FetchBuffer>()
   readonly #busyBrokers = new Set<number>()
   readonly #corruptions = new WeakMap<FetchBuffer, number>()
@@ -62,35 +62,35 @@ export class Fetcher {
     this.#cluster = cluster
     this.#problems = problems
     this.#arrived = arrived
-    this.#lane = cluster.lane({ clientId: 'weir-fetcher', pool: this.#pool })
+    this.#connections = cluster.connectionPool({ clientId: 'weir-fetcher', pool: this.#pool })
     this.#search = new LeaderSearch(cluster, this.#life.signal, () => this.#schedule())
   }
 
   /** The cluster must have described the partition's topic. */
   open(partition: TopicPartition, topicId: string, from: Position): FetchBuffer {
-    const feed = new FetchBuffer(partition, topicId, from)
-    this.#feeds.add(feed)
+    const buffer = new FetchBuffer(partition, topicId, from)
+    this.#buffers.add(buffer)
     this.#schedule()
-    return feed
+    return buffer
   }
 
-  /** The executor has nothing to work on, so empty feeds may fetch even past the budget. */
+  /** The executor has nothing to work on, so empty buffers may fetch even past the budget. */
   starved(): void {
     if (this.#starved) return
     this.#starved = true
     this.#schedule()
   }
 
-  discard(feed: FetchBuffer): void {
-    this.#feeds.delete(feed)
-    this.#problems.clear(feed)
-    feed.drop()
+  discard(buffer: FetchBuffer): void {
+    this.#buffers.delete(buffer)
+    this.#problems.clear(buffer)
+    buffer.drop()
   }
 
   close(): void {
     this.#life.abort()
-    for (const feed of this.#feeds) this.discard(feed)
-    this.#lane.close()
+    for (const buffer of this.#buffers) this.discard(buffer)
+    this.#connections.close()
   }
 
   /** Deferred, so that partitions which are opened together are fetched together. */
@@ -107,23 +107,23 @@ export class Fetcher {
   }
 
   #dispatch(): void {
-    const open = [...this.#feeds].filter((feed) => !feed.end)
-    const busyFeeds = open.filter(({ isBusy }) => isBusy).length
-    const holding = { held: this.#heldBytes, busyFeeds, starved: this.#starved }
-    const idle = open.filter((feed) => !this.#fetching.has(feed) && !this.#search.holds(feed))
-    for (const [broker, feeds] of Map.groupBy(idle, (feed) => this.#replicas.sourceOf(feed))) {
-      if (!broker) for (const feed of feeds) this.#failed(feed, leaderless(feed))
+    const open = [...this.#buffers].filter((buffer) => !buffer.end)
+    const busyBuffers = open.filter(({ isBusy }) => isBusy).length
+    const holding = { held: this.#heldBytes, busyBuffers, starved: this.#starved }
+    const idle = open.filter((buffer) => !this.#fetching.has(buffer) && !this.#search.holds(buffer))
+    for (const [broker, buffers] of Map.groupBy(idle, (buffer) => this.#replicas.sourceOf(buffer))) {
+      if (!broker) for (const buffer of buffers) this.#failed(buffer, leaderless(buffer))
       if (!broker || this.#busyBrokers.has(broker.nodeId)) continue
-      const { admitted, full = [] } = Object.groupBy(feeds, ({ bytes }) =>
+      const { admitted, full = [] } = Object.groupBy(buffers, ({ bytes }) =>
         this.#budget.admits(bytes, holding) ? 'admitted' : 'full',
       )
-      if (admitted) inBackground(this.#fetch(broker, admitted, this.#request(admitted, busyFeeds, waitBeside(full))))
+      if (admitted) inBackground(this.#fetch(broker, admitted, this.#request(admitted, busyBuffers, waitBeside(full))))
     }
   }
 
-  #request(feeds: FetchBuffer[], busyFeeds: number, wait: number): Request<FetchResponse> {
-    const maxBytes = this.#budget.partitionBytes(busyFeeds, this.#batchBytes * BATCH_HEADROOM)
-    const wanted = feeds.map(({ topic, topicId, partition, next }) => ({
+  #request(buffers: FetchBuffer[], busyBuffers: number, wait: number): Request<FetchResponse> {
+    const maxBytes = this.#budget.partitionBytes(busyBuffers, this.#batchBytes * BATCH_HEADROOM)
+    const wanted = buffers.map(({ topic, topicId, partition, next }) => ({
       topicId,
       partition,
       leaderEpoch: this.#cluster.topic(topic)?.leaders[partition]?.epoch ?? -1,
@@ -133,114 +133,114 @@ export class Fetcher {
     return fetchRequest(wanted, wait, this.#budget.answerBytes(this.#cluster.brokers.length), this.#replicas.rack)
   }
 
-  async #fetch(broker: Broker, feeds: FetchBuffer[], outgoing: Request<FetchResponse>): Promise<void> {
-    const followed = new Set(feeds.filter((feed) => this.#cluster.leaderOf(feed)?.nodeId !== broker.nodeId))
+  async #fetch(broker: Broker, buffers: FetchBuffer[], outgoing: Request<FetchResponse>): Promise<void> {
+    const followed = new Set(buffers.filter((buffer) => this.#cluster.leaderOf(buffer)?.nodeId !== broker.nodeId))
     this.#busyBrokers.add(broker.nodeId)
-    for (const feed of feeds) this.#fetching.add(feed)
+    for (const buffer of buffers) this.#fetching.add(buffer)
     try {
-      const response = await this.#lane.send(broker, outgoing)
+      const response = await this.#connections.send(broker, outgoing)
       check(response.errorCode, { action: 'fetch records' })
-      this.#distribute(response, feeds, followed)
+      this.#distribute(response, buffers, followed)
     } catch (error) {
       const fault = asFault(error)
-      for (const feed of feeds) {
-        if (followed.has(feed)) this.#replicas.failed(feed)
-        else this.#failed(feed, fault)
+      for (const buffer of buffers) {
+        if (followed.has(buffer)) this.#replicas.failed(buffer)
+        else this.#failed(buffer, fault)
       }
     }
     this.#busyBrokers.delete(broker.nodeId)
-    for (const feed of feeds) this.#fetching.delete(feed)
+    for (const buffer of buffers) this.#fetching.delete(buffer)
     this.#schedule()
   }
 
-  #distribute({ partitions, body }: FetchResponse, feeds: FetchBuffer[], followed: Set<FetchBuffer>): void {
-    const asked = new Map(feeds.map((feed) => [`${feed.topicId}/${feed.partition}`, feed]))
+  #distribute({ partitions, body }: FetchResponse, buffers: FetchBuffer[], followed: Set<FetchBuffer>): void {
+    const asked = new Map(buffers.map((buffer) => [`${buffer.topicId}/${buffer.partition}`, buffer]))
     let largest = 0
     for (const answer of partitions) {
-      const feed = asked.get(`${answer.topicId}/${answer.partition}`)
-      if (!feed || !this.#feeds.has(feed)) continue
-      const isFirst = feed.lastStableOffset < 0
+      const buffer = asked.get(`${answer.topicId}/${answer.partition}`)
+      if (!buffer || !this.#buffers.has(buffer)) continue
+      const isFirst = buffer.lastStableOffset < 0
       // Only the leader can tell that records are gone. A follower may just be behind.
-      if (followed.has(feed) && (answer.errorCode !== 0 || answer.divergence)) this.#replicas.failed(feed)
-      else if (this.#accept(feed, answer)) largest = Math.max(largest, this.#fill(feed, answer))
-      if (feed.end || isFirst) this.#arrived()
+      if (followed.has(buffer) && (answer.errorCode !== 0 || answer.divergence)) this.#replicas.failed(buffer)
+      else if (this.#accept(buffer, answer)) largest = Math.max(largest, this.#fill(buffer, answer))
+      if (buffer.end || isFirst) this.#arrived()
     }
     if (largest > 0) this.#batchBytes = largest
     this.#pool.give(body)
   }
 
   /**
-   * Gives the size of the largest batch. The records are copied out of the answer: a slow feed would otherwise keep
+   * Gives the size of the largest batch. The records are copied out of the answer: a slow buffer would otherwise keep
    * whole answers alive for the few bytes that it has in each, and leave no budget to the others.
    */
-  #fill(feed: FetchBuffer, { records, aborted }: FetchedPartition): number {
+  #fill(buffer: FetchBuffer, { records, aborted }: FetchedPartition): number {
     const { length } = records
     if (length === 0) return 0
     const copy = this.#pool.take(length).subarray(0, length)
     copy.set(records)
-    const batches = this.#split(feed, copy, aborted)
+    const batches = this.#split(buffer, copy, aborted)
     this.#heldBytes += length
-    feed.push(batches, length, () => {
+    buffer.push(batches, length, () => {
       this.#heldBytes -= length
       this.#pool.give(copy)
       this.#schedule()
     })
     if (batches.length === 0) return 0
-    this.#feeds.delete(feed)
-    this.#feeds.add(feed)
+    this.#buffers.delete(buffer)
+    this.#buffers.add(buffer)
     this.#starved = false
     this.#arrived()
     return batches.reduce((largest, { bytes }) => Math.max(largest, bytes?.length ?? 0), 0)
   }
 
   /** Whether the answer may have records. */
-  #accept(feed: FetchBuffer, answer: FetchedPartition): boolean {
+  #accept(buffer: FetchBuffer, answer: FetchedPartition): boolean {
     const code = errorName(answer.errorCode)
-    if (code === 'OFFSET_OUT_OF_RANGE') feed.end = { kind: 'out-of-range' }
+    if (code === 'OFFSET_OUT_OF_RANGE') buffer.end = { kind: 'out-of-range' }
     else if (code !== 'NONE') {
-      const attempt = { action: `read ${nameOf(feed)}`, topic: { name: feed.topic, operation: 'Read' } }
-      this.#failed(feed, new BrokerError(code, attempt))
+      const attempt = { action: `read ${nameOf(buffer)}`, topic: { name: buffer.topic, operation: 'Read' } }
+      this.#failed(buffer, new BrokerError(code, attempt))
       return false
-    } else if (answer.divergence) feed.end = { kind: 'truncated', to: answer.divergence }
-    this.#problems.clear(feed)
-    this.#search.succeeded(feed)
-    if (feed.end) return false
-    feed.lastStableOffset = answer.lastStableOffset
-    if (answer.preferredReplica >= 0 && !this.#replicas.recommended(feed, answer.preferredReplica)) {
-      this.#replicas.failed(feed)
-      this.#search.failed(feed)
+    } else if (answer.divergence) buffer.end = { kind: 'truncated', to: answer.divergence }
+    this.#problems.clear(buffer)
+    this.#search.succeeded(buffer)
+    if (buffer.end) return false
+    buffer.lastStableOffset = answer.lastStableOffset
+    if (answer.preferredReplica >= 0 && !this.#replicas.recommended(buffer, answer.preferredReplica)) {
+      this.#replicas.failed(buffer)
+      this.#search.failed(buffer)
     }
     return true
   }
 
-  #split(feed: FetchBuffer, records: Buffer, aborted: AbortedTransaction[]): StoredBatch[] {
+  #split(buffer: FetchBuffer, records: Buffer, aborted: AbortedTransaction[]): StoredBatch[] {
     const batches: StoredBatch[] = []
     try {
       for (const batch of splitBatches(records, aborted)) batches.push(batch)
-      if (batches.length > 0) this.#corruptions.delete(feed)
+      if (batches.length > 0) this.#corruptions.delete(buffer)
     } catch (error) {
       const fault = asFault(error)
-      const tries = (this.#corruptions.get(feed) ?? 0) + 1
-      this.#corruptions.set(feed, tries)
-      if (tries >= CORRUPT_TRIES || fault.reason === 'LimitExceeded') feed.end = { kind: 'unreadable', fault }
+      const tries = (this.#corruptions.get(buffer) ?? 0) + 1
+      this.#corruptions.set(buffer, tries)
+      if (tries >= CORRUPT_TRIES || fault.reason === 'LimitExceeded') buffer.end = { kind: 'unreadable', fault }
     }
     return batches
   }
 
-  #failed(feed: FetchBuffer, fault: ReportedError): void {
-    if (!this.#feeds.has(feed)) return
-    if (this.#cluster.topic(feed.topic)?.id === feed.topicId) {
-      this.#problems.report(feed, fault)
-      this.#search.failed(feed)
+  #failed(buffer: FetchBuffer, fault: ReportedError): void {
+    if (!this.#buffers.has(buffer)) return
+    if (this.#cluster.topic(buffer.topic)?.id === buffer.topicId) {
+      this.#problems.report(buffer, fault)
+      this.#search.failed(buffer)
     } else {
-      feed.end = { kind: 'recreated' }
+      buffer.end = { kind: 'recreated' }
       this.#arrived()
     }
   }
 }
 
 /**
- * How long a broker may wait for records. Feeds that were left out as full cannot fetch meanwhile, so the wait is a
+ * How long a broker may wait for records. Buffers that were left out as full cannot fetch meanwhile, so the wait is a
  * small part of the time for which their records have lasted so far.
  */
 function waitBeside(full: FetchBuffer[]): number {

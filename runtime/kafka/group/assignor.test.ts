@@ -74,8 +74,8 @@ const onNodes = (all: Map<string, number>, nodes: number[]) =>
   }))
 
 describe('the assignor', () => {
-  test('after members come and go, two rounds spread every topic and the whole evenly', () => {
-    fc.assert(
+  test('after members come and go, two rounds spread every topic and the whole evenly', async () => {
+    await fc.assert(
       fc.property(topics, fc.integer({ min: 1, max: 9 }), fc.nat(8), fc.nat(5), (all, size, leaving, joining) => {
         const after = settle([
           ...round(fresh(size, all)).slice(Math.min(leaving, size - 1)),
@@ -88,8 +88,8 @@ describe('the assignor', () => {
     )
   })
 
-  test('no even assignment moves fewer partitions', () => {
-    fc.assert(
+  test('no even assignment moves fewer partitions', async () => {
+    await fc.assert(
       fc.property(fewTopics, fc.integer({ min: 1, max: 3 }), choices(6, 3), (all, size, owners) => {
         const before = dealt(fresh(size, all), owners)
         expect(moves(before, settle(before))).toBe(
@@ -112,10 +112,10 @@ describe('the assignor', () => {
     },
   )
 
-  test('PreferBrokers: no even assignment is nearer to the leaders, and none as near moves fewer', () => {
+  test('PreferBrokers: no even assignment is nearer to the leaders, and none as near moves fewer', async () => {
     const brokers = [0, 1, 2, 3].map((node) => ({ hosts: [`node${node}`], rack: `zone${node % 2}` }))
     const sites = fc.array(fc.nat(3), { minLength: 1, maxLength: 3 })
-    fc.assert(
+    await fc.assert(
       fc.property(fewTopics, sites, choices(6, 4), choices(6, 3), (all, nodes, leaders, owners) => {
         const leaderOf = (partition) => brokers[leaders[everything(all).indexOf(keyOf(partition))]]
         const distance = (site, broker) => (broker?.hosts[0] === site.node ? 0 : broker?.rack === site.zone ? 1 : 2)
@@ -135,9 +135,9 @@ describe('the assignor', () => {
     )
   })
 
-  test('PreferFixed: the map holds wherever its node has an executor, and the rest evens things out', () => {
+  test('PreferFixed: the map holds wherever its node has an executor, and the rest evens things out', async () => {
     const sites = fc.array(fc.nat(3), { minLength: 1, maxLength: 6 })
-    fc.assert(
+    await fc.assert(
       fc.property(topics, sites, choices(20, 6), choices(80, 6), (all, nodes, map, owners) => {
         const listed = (node: number) => map.flatMap((each, partition) => (each === node ? [partition] : []))
         const preference = onFixedNodes(
@@ -161,8 +161,8 @@ describe('the assignor', () => {
     )
   })
 
-  test('members with different topics get only their own, and every partition has one owner', () => {
-    fc.assert(
+  test('members with different topics get only their own, and every partition has one owner', async () => {
+    await fc.assert(
       fc.property(fc.array(topics, { minLength: 1, maxLength: 6 }), (subscriptions) => {
         const after = round(subscriptions.map((all, index) => ({ id: `m${index}`, topics: all, owned: [] })))
         expect(held(after)).toEqual([...new Set(subscriptions.flatMap(everything))].sort())

@@ -17,7 +17,9 @@ const UNEVEN_TOTAL = 1e6
 const DISTANCE = 1e3
 const MOVE = 1
 
-/** Partitions gather here on their way to any of some members. */
+/**
+ * The members that are equally good for some partitions. In the flow network, those partitions pass through its node.
+ */
 interface CandidateSet {
   tier: LocalityTier
   node: Node
@@ -25,7 +27,7 @@ interface CandidateSet {
   partitions: TopicPartition[]
 }
 
-/** Partitions of one topic that nothing tells apart. */
+/** Partitions of one topic with the same owner and the same candidates. The flow network treats them as one supply. */
 interface PartitionGroup {
   partitions: TopicPartition[]
   candidateSets: CandidateSet[]
@@ -70,7 +72,9 @@ function partitionCounts(members: Subscriber[]): [string, number][] {
   return [...counts].sort(([a], [b]) => (a < b ? -1 : 1))
 }
 
-/** One topic's part of the network: from lots, straight to their owners or through pools, to each member's total. */
+/**
+ * One topic's part of the network: from partition groups, to their owners or through candidate sets, to each member.
+ */
 class TopicPlan {
   readonly count: number
   /** Whether every member may have every partition. */
@@ -145,7 +149,7 @@ class TopicPlan {
     this.#routes.push({ group, kept, moved })
   }
 
-  /** The members of a circle that have seen at least `size` partitions. */
+  /** The members of a locality tier that have seen at least `size` partitions. */
   #candidateSet(tier: LocalityTier, size: number): CandidateSet {
     const key = `${size} ${tier.name}`
     const known = this.#candidateSets.get(key)

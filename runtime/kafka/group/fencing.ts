@@ -6,7 +6,7 @@ import { check, hasCode } from '../wire/errors.ts'
 import { request } from '../wire/request.ts'
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/
-/** Unused, since nothing is written under a fenced id, but it has to be valid. */
+/** The transaction timeout for a fenced id. Nothing is written under it, but brokers want a valid value. */
 const ANY_TIMEOUT = 1000
 
 export const transactionalIdFor = (group: string): string => `${group}.${crypto.randomUUID()}`

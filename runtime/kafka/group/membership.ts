@@ -28,7 +28,7 @@ export interface GroupOptions {
 export interface Interest {
   /** Each with its number of partitions. */
   topics: Map<string, number>
-  /** Members whose editions differ are not let into the group together. */
+  /** Members whose hashes differ are not let into the group together. */
   compatibilityHash: string
   transactionalId?: string
 }
@@ -60,7 +60,7 @@ export class Membership {
   readonly #options: GroupOptions
   readonly #problems: Problems
   readonly #events: MembershipEvents
-  readonly #lane: ConnectionPool
+  readonly #connections: ConnectionPool
   readonly #coordinator: Coordinator
   readonly #placement: Placement
   readonly #bell = new Wakeup()
@@ -80,8 +80,8 @@ export class Membership {
     this.#options = options
     this.#problems = problems
     this.#events = events
-    this.#lane = cluster.lane({ clientId: 'weir-member' })
-    this.#coordinator = new Coordinator(cluster, { group: options.group }, this.#lane)
+    this.#connections = cluster.connectionPool({ clientId: 'weir-member' })
+    this.#coordinator = new Coordinator(cluster, { group: options.group }, this.#connections)
     this.#placement = new Placement(cluster, options.placement ?? { strategy: 'PreferConsistent' })
   }
 
@@ -119,12 +119,12 @@ export class Membership {
     }
   }
 
-  /** One try. If it fails, the session timeout does the same later. */
+  /** Does not retry. If it fails, the session timeout removes this member later. */
   async leave(): Promise<void> {
     const { group } = this.#options
     this.#life.abort()
     this.#bell.wake()
-    this.#lane.close()
+    this.#connections.close()
     if (!this.#memberId) return
     const leaving = request(leaveGroupV4, group, [{ memberId: this.#memberId }])
     await Promise.allSettled([new Coordinator(this.#cluster, { group }).ask(leaving, () => undefined)])

@@ -6,14 +6,14 @@ export interface Price {
 }
 
 export class Node {
-  /** Those that begin here, and those that end here. */
+  /** The edges that begin here, and those that end here. */
   readonly edges: Edge[] = []
   /** Units that start here and have not been sent yet. */
   supply = 0
   distance = Infinity
   hops = 0
   queued = false
-  /** The pipes before this one lead nowhere in the current round. */
+  /** The edges before this one lead nowhere in the current round. */
   tried = 0
 }
 
@@ -57,7 +57,7 @@ export class Network {
     return node
   }
 
-  /** Sends to the drain all the supply that can reach it. */
+  /** Sends to the sink node all the supply that can reach it. */
   solve(): void {
     for (let sources = this.#nodes; ;) {
       sources = sources.filter(({ supply }) => supply > 0)
@@ -65,7 +65,7 @@ export class Network {
       this.#findDistances(sources)
       if (this.sink.distance === Infinity) return
       for (const source of sources) {
-        // A spring that is cheaper to reach from another has to wait: its paths are not the shortest.
+        // A source that is cheaper to reach from another has to wait: its paths are not the shortest.
         while (source.supply > 0 && source.hops === 0 && this.#send(source)) source.supply--
       }
     }

@@ -7,7 +7,9 @@ import type { Broker, Cluster } from '../cluster.ts'
 import { asFault } from '../wire/errors.ts'
 import { nearLeaders, noPreference, onFixedNodes, type BrokerSite, type Preference, type Site } from './preference.ts'
 
-/** The whole group waits for its leader, which then does better to go by what it knew before. */
+/**
+ * The whole group waits while its leader looks at the brokers. After this long, the leader uses what it knew before.
+ */
 const SURVEY_WAIT = 2000
 
 export interface PlacementOptions extends PlacementSpec {

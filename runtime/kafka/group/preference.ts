@@ -17,14 +17,14 @@ export interface BrokerSite {
 
 /** The executors that are equally good for a partition. */
 export interface LocalityTier {
-  /** The same for circles that hold the same executors at the same distance. */
+  /** The same for tiers that hold the same executors at the same distance. */
   name: string
   /** 0 is best. */
   distance: number
   holds(site: Site): boolean
 }
 
-/** The circles from which a partition takes its owner. If nobody is in any of them, anyone will do. */
+/** The tiers from which a partition takes its owner. If nobody is in any of them, anyone will do. */
 export type Preference = (partition: TopicPartition) => LocalityTier[]
 
 export const ANYONE: LocalityTier = { name: 'anyone', distance: 2, holds: () => true }

@@ -6,8 +6,8 @@ import type { Site } from './preference.ts'
 // offsets of subscribed topics, and how kafka-consumer-groups shows who owns what.
 export const PROTOCOL_TYPE = 'consumer'
 
-/** A broker admits a member only if all the others speak its protocol, so executors of two editions never meet. */
-export const protocolName = (edition: string): string => `weir-${edition}`
+/** A broker admits a member only if all the others speak its protocol, so two hashes never meet in a group. */
+export const protocolName = (compatibilityHash: string): string => `weir-${compatibilityHash}`
 
 export interface MemberSubscription {
   topics: Map<string, number>

@@ -31,8 +31,8 @@ const codec = fc.integer({ min: 0, max: 4 })
 const split = (data: Buffer) => [...splitBatches(data, [])]
 
 describe('record batches', () => {
-  test('what is written is read back, in every compression', () => {
-    fc.assert(
+  test('what is written is read back, in every compression', async () => {
+    await fc.assert(
       fc.property(records, codec, (input, number) => {
         const repeated = [...input, ...input]
         expect(readBatch(split(buildBatch(repeated, number))[0].bytes!)).toEqual(repeated)
@@ -74,8 +74,8 @@ describe('record batches', () => {
     )
   })
 
-  test('a copied record has the same bytes as a written one', () => {
-    fc.assert(
+  test('a copied record has the same bytes as a written one', async () => {
+    await fc.assert(
       fc.property(records, (input) => {
         const batch = buildBatch(input)
         const [reader, builder] = [new RecordReader(batch, false), new BatchBuilder(new BufferPool(), 0)]
@@ -86,8 +86,8 @@ describe('record batches', () => {
     )
   })
 
-  test('the size of a record alone in a batch is known beforehand', () => {
-    fc.assert(
+  test('the size of a record alone in a batch is known beforehand', async () => {
+    await fc.assert(
       fc.property(record, (input) => {
         const batch = buildBatch([input])
         const reader = new RecordReader(batch, false)
@@ -98,8 +98,8 @@ describe('record batches', () => {
     )
   })
 
-  test('a fetch that ends inside a batch gives the whole ones before it', () => {
-    fc.assert(
+  test('a fetch that ends inside a batch gives the whole ones before it', async () => {
+    await fc.assert(
       fc.property(records, records, fc.nat(), (first, second, cut) => {
         const [whole, partial] = [buildBatch(first), buildBatch(second)]
         expect(split(Buffer.concat([whole, partial.subarray(0, cut % partial.length)]))).toHaveLength(1)
@@ -108,8 +108,8 @@ describe('record batches', () => {
     )
   })
 
-  test('any flipped bit that the checksum covers is noticed', () => {
-    fc.assert(
+  test('any flipped bit that the checksum covers is noticed', async () => {
+    await fc.assert(
       fc.property(records, codec, fc.nat(), (input, number, place) => {
         const batch = buildBatch(input, number)
         batch[16 + (place % (batch.length - 16))] ^= 1 << (place % 8)
@@ -119,8 +119,8 @@ describe('record batches', () => {
     )
   })
 
-  test('garbage under a right checksum is read or refused, and never crashes or hangs', () => {
-    fc.assert(
+  test('garbage under a right checksum is read or refused, and never crashes or hangs', async () => {
+    await fc.assert(
       fc.property(
         records,
         codec,
@@ -170,8 +170,8 @@ describe('record batches', () => {
 })
 
 describe('numbers', () => {
-  test('varints are read back, at their stated size', () => {
-    fc.assert(
+  test('varints are read back, at their stated size', async () => {
+    await fc.assert(
       fc.property(fc.oneof(fc.integer(), fc.maxSafeInteger(), fc.integer({ min: -9000, max: 9000 })), (value) => {
         const cursor = new VarintCursor(Buffer.alloc(10), 0)
         expect(writeVarint(cursor.bytes, 0, value)).toBe(varintSize(value))
@@ -195,8 +195,8 @@ describe('numbers', () => {
 })
 
 describe('decompression', () => {
-  test('the size of snappy and lz4 data is known before it is expanded', () => {
-    fc.assert(
+  test('the size of snappy and lz4 data is known before it is expanded', async () => {
+    await fc.assert(
       fc.property(bytes, fc.integer({ min: 1, max: 400 }), (piece, times) => {
         const data = Buffer.concat([Buffer.of(1), ...Array<Buffer>(times).fill(piece)])
         expect([snappySize(compress(2, data)), lz4Size(compress(3, data), 0)]).toEqual([data.length, data.length])

@@ -55,6 +55,11 @@ export class Destination {
     this.#maxBehind = limit('message.timestamp.before.max.ms')
   }
 
+  /** The topic's `max.message.bytes`, or Infinity while that is not known. */
+  get maxBytes(): number {
+    return this.#maxBytes
+  }
+
   /** The partition for the next record that has no key. */
   nextTurn(): number {
     return (this.#turn = (this.#turn + 1) % this.partitions)

@@ -6,7 +6,9 @@ import type { Destination } from './destination.ts'
 export interface QueuedBatch {
   builder: BatchBuilder
   createdAt: number
-  /** When the producer was first free to send it, at the front of its queue or not. The delivery timeout runs from here. */
+  /**
+   * When the producer was first free to send it, at the front of its queue or not. The delivery timeout runs from here.
+   */
   dispatchedAt?: number
   /** What it counts for in the producer's budget. */
   weight: number

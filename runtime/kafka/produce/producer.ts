@@ -40,7 +40,7 @@ export class Producer {
   readonly #cluster: Cluster
   readonly #options: ProducerOptions
   readonly #problems: Problems
-  readonly #changed: () => void
+  readonly #wake: () => void
   readonly #sender: Sender
   readonly #pool = new BufferPool()
   readonly #life = new AbortController()
@@ -55,12 +55,12 @@ export class Producer {
   #lingerTimer: NodeJS.Timeout | undefined
   #cancelDeliveryTimeout: (() => void) | undefined
 
-  /** `changed` is called when there is room again, and on a failure. */
-  constructor(cluster: Cluster, options: ProducerOptions, problems: Problems, changed: () => void) {
+  /** `wake` is called when there is room again, and on a failure. */
+  constructor(cluster: Cluster, options: ProducerOptions, problems: Problems, wake: () => void) {
     this.#cluster = cluster
     this.#options = options
     this.#problems = problems
-    this.#changed = changed
+    this.#wake = wake
     const { transactional, acks, compression } = options
     this.transaction = transactional && new TransactionSession(cluster, transactional, problems)
     const sending = {
@@ -185,7 +185,7 @@ export class Producer {
     this.#unsettled.delete(queue)
     if (queue.batches.length > 0) this.#unsettled.add(queue)
     this.#progress.wake()
-    if (wasFull) this.#changed()
+    if (wasFull) this.#wake()
   }
 
   #dispatchIn(milliseconds: number): void {
@@ -218,6 +218,6 @@ export class Producer {
     this.failure ??= redo
     this.close()
     this.#progress.wake()
-    this.#changed()
+    this.#wake()
   }
 }

@@ -26,7 +26,7 @@ export interface SenderEvents {
   /** More can be sent. */
   freed(): void
   /** Sending a batch again would not help. */
-  refused(redo: AbortBatchError): void
+  refused(error: AbortBatchError): void
 }
 
 interface Sent {
@@ -53,7 +53,7 @@ export class Sender {
     this.#problems = problems
     this.#options = options
     this.#events = events
-    this.connections = cluster.lane({ clientId: 'weir-producer' })
+    this.connections = cluster.connectionPool({ clientId: 'weir-producer' })
     this.#search = new LeaderSearch(cluster, this.#life.signal, () => events.freed())
   }
 
@@ -137,7 +137,7 @@ export class Sender {
     if (this.#life.signal.aborted) return
     const knownId = this.#topicIds.get(queue.topic)
     if (knownId && knownId !== this.#cluster.topic(queue.topic)?.id) {
-      // It may have fewer partitions than the batches were made for.
+      // A topic that was made again may have fewer partitions than the batches were made for.
       this.#events.refused(
         new AbortBatchError({ reason: 'SinkUnavailable', message: `Topic ${queue.topic} was made again.` }),
       )

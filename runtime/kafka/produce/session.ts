@@ -86,7 +86,7 @@ export class TransactionSession {
       for (const { name, resultsByPartition } of resultsByTransaction.flatMap(({ topicResults }) => topicResults)) {
         const attempt = { action: `write to topic ${name}`, topic: { name, operation: 'Write' }, transactionalId }
         for (const { partitionErrorCode: code } of resultsByPartition) {
-          // This code only points at the real one, on another partition.
+          // This error code only says that another partition of the request has the real error.
           if (errorName(code) !== 'OPERATION_NOT_ATTEMPTED') check(code, attempt)
         }
       }

@@ -1,3 +1,5 @@
+import { tailSize, type EncodedValue, type Envelope } from '../../record/batch-builder.ts'
+import { messageOf, ReportedError } from '../../support/errors.ts'
 import type { Problems } from '../../support/problems.ts'
 import { abortable } from '../../support/waiting.ts'
 import type { Cluster } from '../cluster.ts'
@@ -14,7 +16,7 @@ export class SharedProducer {
   bytesOut = 0
   readonly #options: SharedProducerOptions
   readonly #problems: Problems
-  readonly #changed: () => void
+  readonly #wake: () => void
   readonly #destinations = new Map<string, Destination>()
   #producer: Producer | undefined
   #idleTimer: NodeJS.Timeout | undefined
@@ -22,11 +24,11 @@ export class SharedProducer {
   #used = false
   #mustAbort = false
 
-  constructor(cluster: Cluster, options: SharedProducerOptions, problems: Problems, changed: () => void) {
+  constructor(cluster: Cluster, options: SharedProducerOptions, problems: Problems, wake: () => void) {
     this.cluster = cluster
     this.#options = { ...options, stored: (bytes) => (this.bytesOut += bytes) }
     this.#problems = problems
-    this.#changed = changed
+    this.#wake = wake
   }
 
   /** The producer, if there is one now. */
@@ -36,7 +38,23 @@ export class SharedProducer {
 
   use(): Producer {
     this.#used = true
-    return (this.#producer ??= new Producer(this.cluster, this.#options, this.#problems, this.#changed))
+    return (this.#producer ??= new Producer(this.cluster, this.#options, this.#problems, this.#wake))
+  }
+
+  /** Appends a record to a chosen partition of one of the job's own topics. */
+  append(
+    { destination, partition }: { destination: Destination; partition: number },
+    record: Envelope,
+    value: EncodedValue,
+    valueLength: number,
+  ): void {
+    const tail = tailSize(record, valueLength)
+    try {
+      destination.check(tail, record.keyLength, -1, 0)
+    } catch (cause) {
+      throw new ReportedError('LimitExceeded', `The job cannot write to its own topic: ${messageOf(cause)}.`, { cause })
+    }
+    this.use().batchIn(destination, partition, tail).append(record, value, valueLength)
   }
 
   /** Reads what a topic accepts, for the first time or again. */
@@ -69,7 +87,7 @@ export class SharedProducer {
   }
 
   /** Drops all that is not committed, and aborts the open transaction, so that readers do not wait for it. */
-  async abandon(signal: AbortSignal): Promise<void> {
+  async abort(signal: AbortSignal): Promise<void> {
     this.#mustAbort ||= this.#producer?.transaction?.open ?? false
     this.release()
     if (!this.#mustAbort) return

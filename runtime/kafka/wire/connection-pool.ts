@@ -4,7 +4,7 @@ import type { BrokerConnection } from './transport.ts'
 
 /**
  * At most one connection to each broker, opened when needed. A broker answers a connection's requests in turn, so
- * those that wait long, such as fetches and joins, get a lane of their own.
+ * those that wait long, such as fetches and joins, get a pool of their own.
  */
 export class ConnectionPool {
   readonly #connections = new Map<string, BrokerConnection>()

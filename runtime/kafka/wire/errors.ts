@@ -53,7 +53,7 @@ export function check(code: number, attempt: Attempt, detail?: string | null): v
 export const hasCode = (error: unknown, ...codes: string[]): error is BrokerError =>
   error instanceof BrokerError && codes.includes(error.code)
 
-/** For a `catch` that deals with faults only. */
+/** For a `catch` that deals only with a ReportedError. Anything else is thrown again. */
 export function asFault(error: unknown): ReportedError {
   if (error instanceof ReportedError) return error
   throw error

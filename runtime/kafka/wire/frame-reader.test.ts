@@ -4,12 +4,12 @@ import { FrameReader } from './frame-reader.ts'
 
 const LIMIT = 50_000
 
-test('frames come out as they went in, however the bytes arrive, and one past the limit is cut', () => {
+test('frames come out as they went in, however the bytes arrive, and one past the limit is cut', async () => {
   const sizes = fc.array(fc.oneof(fc.integer({ min: 4, max: 30 }), fc.integer({ min: 4, max: 80_000 })), {
     maxLength: 8,
   })
   const reads = fc.array(fc.oneof(fc.integer({ min: 1, max: 7 }), fc.integer({ min: 1, max: 70_000 })))
-  fc.assert(
+  await fc.assert(
     fc.property(sizes, reads, (lengths, steps) => {
       const frames = lengths.map((length, index) => Buffer.alloc(length, `frame ${index}`))
       const prefixed = frames.flatMap((frame) => [

@@ -7,7 +7,7 @@ import { BadText } from '../../files/text/charset.ts'
 import { contentOf } from '../../files/text/content.ts'
 import { ReportedError } from '../../support/errors.ts'
 import { inBackground, sleep } from '../../support/waiting.ts'
-import type { LookupOptions, LookupSource } from '../open.ts'
+import type { LookupOptions, LookupSource } from '../lookup-source.ts'
 import { readTable } from './read-table.ts'
 import { bad, quoted } from './rows.ts'
 import { maxTableBytes, tooLarge, type TableSource } from './table-source.ts'
@@ -32,7 +32,7 @@ interface TableFile {
   look(): Promise<Version | undefined>
 }
 
-function fileOf({ name, spec }: TableSource, { job, directory, configMaps }: LookupOptions): TableFile {
+function fileOf({ name, spec }: TableSource, { timeout, directory, configMaps }: LookupOptions): TableFile {
   const { configMap } = spec
   const inConfigMap = configMap && {
     location: `key ${configMap.key} of ConfigMap ${configMap.name}`,
@@ -44,7 +44,7 @@ function fileOf({ name, spec }: TableSource, { job, directory, configMaps }: Loo
     return { ...inConfigMap, look: () => Promise.resolve(version) }
   }
   const location = spec.path ?? join(LOOKUPS_DIRECTORY, name, configMap?.key ?? '')
-  const { files, path } = locate(location, milliseconds(job.spec.kafka.requestTimeout), directory)
+  const { files, path } = locate(location, timeout, directory)
   return {
     ...(inConfigMap ?? { location: files.locationOf(path), name: path }),
     async look() {
@@ -60,25 +60,25 @@ function fileOf({ name, spec }: TableSource, { job, directory, configMaps }: Loo
 /** Keeps a table in step with a file on a volume, in HDFS or in a ConfigMap. */
 export class FileTable implements LookupSource {
   readonly #source: TableSource
-  readonly #setting: LookupOptions
+  readonly #options: LookupOptions
   readonly #file: TableFile
   /** The version that was last parsed, and what was wrong with it. */
   #known: { stamp: string; fault?: BadText } | undefined
   #keyField: string | undefined
 
-  constructor(source: TableSource, setting: LookupOptions) {
+  constructor(source: TableSource, options: LookupOptions) {
     this.#source = source
-    this.#setting = setting
-    this.#file = fileOf(source, setting)
+    this.#options = options
+    this.#file = fileOf(source, options)
   }
 
   async open(signal: AbortSignal): Promise<void> {
-    await this.#setting.problems.retry(signal, () => this.#refresh(signal, ''))
+    await this.#options.problems.retry(signal, () => this.#refresh(signal, ''))
     inBackground(this.#follow(signal))
   }
 
   async #follow(signal: AbortSignal): Promise<never> {
-    const { problems, job, log } = this.#setting
+    const { problems, bounded, log } = this.#options
     const interval = milliseconds(this.#source.spec.refreshInterval ?? '2s')
     for (let warned = ''; ;) {
       await sleep(interval, signal)
@@ -87,14 +87,14 @@ export class FileTable implements LookupSource {
         problems.clear(this)
       } catch (error) {
         if (!(error instanceof ReportedError)) throw error
-        // A bounded run would give up on a problem, and has no need to.
-        if (job.spec.run === 'Continuous') problems.report(this, error)
+        // A bounded run would exit on a standing problem, though it can finish with the rows that it has.
+        if (!bounded) problems.report(this, error)
         else if (warned !== error.message) log.warn({ reason: error.reason }, (warned = error.message))
       }
     }
   }
 
-  /** One try. `consequence` ends the message of its Fault. */
+  /** Does not retry. `consequence` ends the message of its error. */
   async #refresh(signal: AbortSignal, consequence: string): Promise<void> {
     const subject = `Table ${this.#source.name} cannot be read from ${this.#file.location}`
     try {
@@ -146,7 +146,7 @@ export class FileTable implements LookupSource {
   #take(bytes: Buffer): void {
     const { name, spec } = this.#source
     const { rows, keyField } = readTable(bytes, this.#file.name, spec, `lookups.${name}`)
-    // A tool that sorts columns or fields would otherwise make every lookup miss.
+    // The key column must stay the same. A tool that sorts columns would otherwise make every lookup miss.
     if (this.#keyField !== undefined && keyField !== undefined && keyField !== this.#keyField) {
       const change = `its rows now begin with ${quoted(keyField)}, and their keys were in ${quoted(this.#keyField)}`
       throw bad(0, `${change}. Set lookups.${name}.keyField`)
@@ -154,6 +154,6 @@ export class FileTable implements LookupSource {
     this.#keyField = keyField ?? this.#keyField
     this.#source.publish(rows)
     const keys = keyField === undefined ? '' : `, by ${quoted(keyField)}`
-    this.#setting.log.info(`Table ${name} has ${rows.size} rows${keys}.`)
+    this.#options.log.info(`Table ${name} has ${rows.size} rows${keys}.`)
   }
 }

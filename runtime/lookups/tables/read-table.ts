@@ -7,7 +7,7 @@ import { bad, type Parsed } from './rows.ts'
 /** `field` is the lookup's place in the spec, for messages. Throws BadText. */
 export function readTable(bytes: Buffer, fileName: string, spec: LookupSpec, field: string): Parsed {
   const text = decode(bytes, spec.encoding ?? 'utf-8', `${field}.encoding`)
-  // That is how a file looks at the start of being written.
+  // An empty file is refused, since every file is empty when its writer has just begun.
   if (!text.trim()) throw bad(0, 'it is empty. An empty table is [] in JSON, or a header alone in CSV')
   const format = spec.format ?? formatOf(fileName, text)
   if (format === 'Csv') return readCsv(text, spec, field)

@@ -1,5 +1,6 @@
 import type { RecordReader } from '../../record/record-reader.ts'
-import { decodeJson, decodeText } from '../../formats/values.ts'
+import { decodeJson } from '../../formats/values.ts'
+import { decodeText } from '../../record/bytes.ts'
 import { deepFreeze, type Rows } from '../table.ts'
 
 /** What a key costs beside its bytes. Without it, a table of tiny rows could fill any heap. */

@@ -7,7 +7,7 @@ import { topicSettings } from '../../kafka/topic-admin.ts'
 import { BrokerError, missingTopic } from '../../kafka/wire/errors.ts'
 import { ReportedError, messageOf } from '../../support/errors.ts'
 import { Wakeup, inBackground, sleep } from '../../support/waiting.ts'
-import type { LookupOptions, LookupSource } from '../open.ts'
+import type { LookupOptions, LookupSource } from '../lookup-source.ts'
 import { maxTableBytes, tooLarge, type TableSource } from './table-source.ts'
 import { TopicRows } from './topic-rows.ts'
 
@@ -19,7 +19,7 @@ const MAX_WARNINGS = 10
 interface Reading {
   topicId: string
   /** Each with the offset that it has reached, and the end that it had when the reading began. */
-  partitions: { feed: FetchBuffer; next: number; end: number }[]
+  partitions: { buffer: FetchBuffer; next: number; end: number }[]
   table: TopicRows
   published: boolean
   records: number
@@ -29,16 +29,16 @@ interface Reading {
 /** Keeps a table in step with a compacted topic. It joins no group and commits nothing. */
 export class TopicTable implements LookupSource {
   readonly #source: TableSource
-  readonly #setting: LookupOptions
+  readonly #options: LookupOptions
   readonly #topic: string
   readonly #bell = new Wakeup()
   readonly #loaded = Promise.withResolvers<undefined>()
   readonly #limit = maxTableBytes()
   #warnings = 0
 
-  constructor(source: TableSource, setting: LookupOptions) {
+  constructor(source: TableSource, options: LookupOptions) {
     this.#source = source
-    this.#setting = setting
+    this.#options = options
     this.#topic = source.spec.topic as string
   }
 
@@ -51,7 +51,7 @@ export class TopicTable implements LookupSource {
 
   /** The code keeps the rows of one reading until the next has caught up. */
   async #follow(signal: AbortSignal): Promise<never> {
-    const { cluster, problems } = this.#setting
+    const { cluster, problems } = this.#options
     for (;;) {
       const fetcher = new Fetcher(cluster, problems, this.#bell.wake)
       try {
@@ -69,7 +69,7 @@ export class TopicTable implements LookupSource {
   }
 
   async #begin(fetcher: Fetcher): Promise<Reading> {
-    const { cluster, log } = this.#setting
+    const { cluster, log } = this.#options
     const name = this.#topic
     const topic = (await cluster.describe([name])).get(name) ?? 'UNKNOWN_TOPIC_OR_PARTITION'
     if (topic === 'UNKNOWN_TOPIC_OR_PARTITION') throw missingTopic(name)
@@ -82,7 +82,7 @@ export class TopicTable implements LookupSource {
       log.warn(`Topic ${name} has cleanup.policy=${policy}, so rows of table ${this.#source.name} can age out.`)
     const partitions = places.map((place) => {
       const [offset = 0, end = 0] = [starts.get(keyOf(place)), ends.get(keyOf(place))]
-      return { feed: fetcher.open(place, topic.id, { offset, epoch: -1 }), next: offset, end }
+      return { buffer: fetcher.open(place, topic.id, { offset, epoch: -1 }), next: offset, end }
     })
     const table = new TopicRows(this.#source.spec.format === 'Text')
     return { topicId: topic.id, partitions, table, published: false, records: 0, badRecords: 0 }
@@ -96,7 +96,7 @@ export class TopicTable implements LookupSource {
       await this.#bell.wait(checkAt - performance.now())
       signal.throwIfAborted()
       for (const partition of reading.partitions) this.#drain(reading, partition)
-      const ended = reading.partitions.find(({ feed }) => feed.end)?.feed.end
+      const ended = reading.partitions.find(({ buffer }) => buffer.end)?.buffer.end
       if (ended?.kind === 'unreadable') throw ended.fault
       if (ended) return
       if (!reading.published && reading.partitions.every(({ next, end }) => next >= end)) this.#publish(reading)
@@ -109,26 +109,26 @@ export class TopicTable implements LookupSource {
   }
 
   #drain(reading: Reading, partition: Reading['partitions'][number]): void {
-    const { feed } = partition
-    for (let batch; (batch = feed.peek());) {
+    const { buffer } = partition
+    for (let batch; (batch = buffer.peek());) {
       for (const record = batch.bytes && new RecordReader(batch.bytes, false); record?.next();) {
-        if (record.offset >= partition.next) this.#apply(reading, feed, record)
+        if (record.offset >= partition.next) this.#apply(reading, buffer, record)
       }
       partition.next = batch.nextOffset
-      feed.shift()
+      buffer.shift()
       if (reading.table.bytes > this.#limit) throw new ReportedError('LimitExceeded', tooLarge(this.#limit))
     }
   }
 
-  #apply(reading: Reading, feed: FetchBuffer, record: RecordReader): void {
+  #apply(reading: Reading, buffer: FetchBuffer, record: RecordReader): void {
     reading.records++
     try {
-      reading.table.apply(feed.partition, record)
+      reading.table.apply(buffer.partition, record)
     } catch (error) {
       reading.badRecords++
       if (this.#warnings++ >= MAX_WARNINGS) return
-      const message = `Table ${this.#source.name} ignores the record at ${nameOf(feed)} offset ${record.offset}: ${messageOf(error)}.`
-      this.#setting.log.warn({ reason: 'LookupUnavailable' }, message)
+      const message = `Table ${this.#source.name} ignores the record at ${nameOf(buffer)} offset ${record.offset}: ${messageOf(error)}.`
+      this.#options.log.warn({ reason: 'LookupUnavailable' }, message)
     }
   }
 
@@ -142,14 +142,14 @@ export class TopicTable implements LookupSource {
     }
     this.#source.publish(table.rows)
     reading.published = true
-    this.#setting.problems.clear(this)
-    this.#setting.log.info(`Table ${name} has ${table.rows.size} rows.`)
+    this.#options.problems.clear(this)
+    this.#options.log.info(`Table ${name} has ${table.rows.size} rows.`)
     this.#loaded.resolve(undefined)
   }
 
-  /** An outage is the fetcher's to report. */
+  /** If the brokers are away, the fetcher reports that. */
   async #hasGrown({ topicId, partitions }: Reading): Promise<boolean> {
-    const [answer] = await Promise.allSettled([this.#setting.cluster.describe([this.#topic])])
+    const [answer] = await Promise.allSettled([this.#options.cluster.describe([this.#topic])])
     const topic = answer.status === 'fulfilled' ? answer.value.get(this.#topic) : undefined
     return typeof topic === 'object' && (topic.id !== topicId || topic.leaders.length > partitions.length)
   }

@@ -7,7 +7,7 @@ import { keyOf, type TopicPartition } from '../../record/partitions.ts'
 import { sleep } from '../../support/waiting.ts'
 import type { OffsetStore, StoredPosition } from '../../contracts/offset-store.ts'
 import { unreachable, withDeadline } from '../../support/deadline.ts'
-import type { StoreContext } from './open.ts'
+import type { StoreContext } from './context.ts'
 import { Revisions, type Revision } from './revisions.ts'
 import { corrupt, count, FORMAT, parseVersioned, pathPart } from './stored.ts'
 

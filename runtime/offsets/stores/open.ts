@@ -1,24 +1,11 @@
 import type { FilesStoreSpec, RedisStoreSpec, ZooKeeperStoreSpec } from '../../../api/offset-stores.ts'
-import type { FileSystem } from '../../files/file-system.ts'
-import type { RedisTransport } from '../../redis/script.ts'
-import type { Secrets } from '../../support/secrets.ts'
 import type { OffsetStore } from '../../contracts/offset-store.ts'
+import type { StoreContext } from './context.ts'
 
 export interface StoreChoice {
   redis?: RedisStoreSpec
   files?: FilesStoreSpec
   zookeeper?: ZooKeeperStoreSpec
-}
-
-export interface StoreContext {
-  group: string
-  secrets: Secrets
-  /** The deadline of each call, in milliseconds. */
-  timeout: number
-  /** Where a relative path starts. By default, in the working directory. */
-  directory?: string
-  /** What stands in for Redis or the file system, if anything does. */
-  host?: { redis?: RedisTransport; volume?: FileSystem }
 }
 
 /**

@@ -1,16 +1,20 @@
 import { randomUUID } from 'node:crypto'
 import type { RedisStoreSpec } from '../../../api/offset-stores.ts'
 import { keyOf, type TopicPartition } from '../../record/partitions.ts'
-import { connectingBy, evaluate, type Script, type ScriptConnection } from '../../redis/script.ts'
+import {
+  connectingBy,
+  evaluate,
+  type OffsetWrite,
+  type RedisOffsets,
+  type Script,
+  type ScriptConnection,
+} from '../../redis/script.ts'
 import { RedisServer } from '../../redis/server.ts'
 import type { OffsetStore, StoredPosition } from '../../contracts/offset-store.ts'
-import { Link } from '../../support/store-connection.ts'
-import type { StoreContext } from './open.ts'
+import { StoreConnection } from '../../support/store-connection.ts'
+import type { StoreContext } from './context.ts'
 import { CLAIM, READ, writing } from './redis-scripts.ts'
 import { corrupt, parseOffset, positionOf, wrongFormat, type LastWrite } from './stored.ts'
-
-/** A position, and if it is set, the offset that Redis must hold for the write to happen. */
-export type OffsetWrite = Required<StoredPosition> & { from?: number }
 
 type Outcome = ['done', string[]?, string[]?] | ['refused']
 type Reply = Outcome | ['type', key: string, found: string] | ['format', key: string, found: string]
@@ -18,16 +22,16 @@ type Reply = Outcome | ['type', key: string, found: string] | ['format', key: st
 const NOTHING_ELSE: Script = { source: '', keys: [], values: [] }
 
 /** Offsets in a hash for each topic, and claims in a second hash beside it. */
-export class RedisStore implements OffsetStore {
+export class RedisStore implements OffsetStore, RedisOffsets {
   readonly #server: RedisServer
-  readonly #link: Link<ScriptConnection, string>
+  readonly #connection: StoreConnection<ScriptConnection, string>
   readonly #template: string
   readonly #group: string
   readonly #ownKeys: RegExp
 
   constructor(spec: RedisStoreSpec, { group, secrets, timeout, host }: StoreContext) {
     this.#server = new RedisServer(spec, secrets, 'StoreUnreachable')
-    this.#link = new Link(connectingBy(this.#server, host?.redis), timeout)
+    this.#connection = new StoreConnection(connectingBy(this.#server, host?.redis), timeout)
     this.#template = spec.key.replaceAll('{group}', group)
     this.#group = group
     const parts = this.#template.split('{topic}').map((part) => RegExp.escape(part))
@@ -35,7 +39,7 @@ export class RedisStore implements OffsetStore {
     this.#ownKeys = new RegExp(`^${beginning}(:weir.*)?$`)
   }
 
-  /** Whether a key is kept for offsets. False for a template that begins with the topic, which any key would fit. */
+  /** False for a template that begins with the topic, which any key would fit. */
   reserves(key: string): boolean {
     return this.#ownKeys.test(key)
   }
@@ -43,7 +47,7 @@ export class RedisStore implements OffsetStore {
   async claim(partitions: TopicPartition[]): Promise<void> {
     // A counter would start again in a Redis that comes back empty, and give an old claim's number to a new owner.
     const claim = randomUUID()
-    await this.#link.call((redis, claims) =>
+    await this.#connection.call((redis, claims) =>
       eachTopic(partitions, async (topic, some) => {
         const values = [claim, ...some.map(({ partition }) => partition)]
         await this.#run(redis, { source: CLAIM, keys: this.#keysOf(topic), values })
@@ -54,7 +58,7 @@ export class RedisStore implements OffsetStore {
 
   async read(partitions: TopicPartition[]): Promise<Map<string, StoredPosition>> {
     const positions = new Map<string, StoredPosition>()
-    await this.#link.call((redis) =>
+    await this.#connection.call((redis) =>
       eachTopic(partitions, async (topic, some) => {
         const [offsetsKey, ownKey] = this.#keysOf(topic)
         const reading = { source: READ, keys: [offsetsKey, ownKey], values: [] }
@@ -73,10 +77,9 @@ export class RedisStore implements OffsetStore {
     return positions
   }
 
-  /** `alongside` runs in the same step, only if the positions are taken. If it fails, it must have changed nothing. */
   write(positions: OffsetWrite[], alongside: Script = NOTHING_ELSE): Promise<boolean> {
     const byTopic = Map.groupBy(positions, ({ topic }) => topic)
-    return this.#link.call(async (redis, claims) => {
+    return this.#connection.call(async (redis, claims) => {
       // As text, because Lua's JSON would round a large number.
       const described = [...byTopic.values()].map((some) =>
         some.map((each) =>
@@ -96,7 +99,7 @@ export class RedisStore implements OffsetStore {
   }
 
   close(): void {
-    this.#link.close()
+    this.#connection.close()
   }
 
   #keysOf(topic: string): [offsets: string, own: string] {

@@ -43,15 +43,15 @@ export class Revisions {
    * Stores the revision after `base`. False if that is no longer the newest.
    *
    * An exclusive name is not enough, because a writer can freeze for so long that its number has been used and tidied
-   * away, or the folder emptied. So it makes its draft first, and then checks `base` again. Whatever frees the number
-   * after that check also removes the draft, which leaves the writer nothing to publish.
+   * away, or the folder emptied. So it writes a temporary file first, and then checks `base` again. Whatever frees the number
+   * after that check also removes that file, which leaves the writer nothing to publish.
    */
   async append(base: Revision | undefined, text: string, signal: AbortSignal): Promise<boolean> {
     const number = (base?.number ?? 0) + 1
     const draft = this.#pathOf(`.draft-${number}-${randomUUID()}`)
     let published = false
     try {
-      // On HDFS the write fails if a quicker writer tidies the draft away meanwhile, and that is only a lost race.
+      // On HDFS the write fails if a quicker writer removes the temporary file meanwhile, and that is only a lost race.
       const [writing] = await Promise.allSettled([this.#files.write(draft, Buffer.from(text))])
       const newest = await this.newest(signal)
       if (newest?.number !== base?.number || newest?.text !== base?.text) return false

@@ -4,8 +4,8 @@ import type { ZooKeeperStoreSpec } from '../../../api/offset-stores.ts'
 import { keyOf, type TopicPartition } from '../../record/partitions.ts'
 import { ReportedError } from '../../support/errors.ts'
 import type { OffsetStore, StoredPosition } from '../../contracts/offset-store.ts'
-import { Link } from '../../support/store-connection.ts'
-import type { StoreContext } from './open.ts'
+import { StoreConnection } from '../../support/store-connection.ts'
+import type { StoreContext } from './context.ts'
 import { count, FORMAT, parseOffset, parseVersioned, pathPart, positionOf, type LastWrite } from './stored.ts'
 import { Ensemble, type Nodes } from './zookeeper-client.ts'
 
@@ -27,16 +27,16 @@ interface Claim {
  * versions start again when a node is made again, and in a transaction the client takes version 0 for "any".
  */
 export class ZooKeeperStore implements OffsetStore {
-  readonly #link: Link<Nodes, Claim>
+  readonly #connection: StoreConnection<Nodes, Claim>
   readonly #root: string
 
   constructor({ servers, path }: ZooKeeperStoreSpec, { group, timeout }: StoreContext) {
-    this.#link = new Link(new Ensemble(servers, timeout), timeout)
+    this.#connection = new StoreConnection(new Ensemble(servers, timeout), timeout)
     this.#root = `${path}/${pathPart(group)}`
   }
 
   async claim(partitions: TopicPartition[]): Promise<void> {
-    await this.#link.call((nodes, claims) =>
+    await this.#connection.call((nodes, claims) =>
       inParts(partitions, async (some) => {
         for (let tries = 0; tries < CLAIM_TRIES; tries++) if (await this.#tryClaim(nodes, claims, some)) return
         const message = `Something else keeps changing the ZooKeeper nodes below ${this.#root}/weir.`
@@ -46,12 +46,14 @@ export class ZooKeeperStore implements OffsetStore {
   }
 
   async read(partitions: TopicPartition[]): Promise<Map<string, StoredPosition>> {
-    const found = await this.#link.call((nodes) => Promise.all(partitions.map((each) => this.#readOne(nodes, each))))
+    const found = await this.#connection.call((nodes) =>
+      Promise.all(partitions.map((each) => this.#readOne(nodes, each))),
+    )
     return new Map(found.flatMap((position) => (position ? [[keyOf(position), position]] : [])))
   }
 
   write(positions: Required<StoredPosition>[]): Promise<boolean> {
-    return this.#link.call(async (nodes, claims) => {
+    return this.#connection.call(async (nodes, claims) => {
       const claimed = positions.flatMap((position) => {
         const claim = claims.get(keyOf(position))
         return claim ? [{ position, claim }] : []
@@ -75,7 +77,7 @@ export class ZooKeeperStore implements OffsetStore {
   }
 
   close(): void {
-    this.#link.close()
+    this.#connection.close()
   }
 
   /** False if another claim came between the reading and the transaction. */

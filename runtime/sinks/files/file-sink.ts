@@ -1,132 +1,116 @@
-import type { FilesSinkSpec } from '../../../api/files-sink.ts'
-import { groupOf } from '../../../api/job.ts'
-import { milliseconds } from '../../../api/units.ts'
-import type { OwnedPartition } from '../../task/task.ts'
-import type { Commit } from '../../executor/participant.ts'
-import { locate } from '../../files/open.ts'
-import type { Start } from '../../offsets/offset-manager.ts'
+import type { ResumePosition } from '../../contracts/offsets.ts'
+import type { CommitContext, Sink, StagedCommit, StagedHandle } from '../../contracts/sink.ts'
 import type { Outputs } from '../../record/outputs.ts'
 import { AbortBatchError } from '../../support/errors.ts'
+import type { Problems } from '../../support/problems.ts'
 import { abortable } from '../../support/waiting.ts'
-import type { SinkSurroundings } from '../open.ts'
-import type { Sink } from '../../contracts/sink.ts'
 import { InProgressFolders } from './in-progress-folders.ts'
 import { byTemplate, ONE_PART, type Naming } from './names.ts'
-import { Publisher } from './publisher.ts'
-import { Staging } from './staging.ts'
+import { Publisher, type PublisherOptions } from './publisher.ts'
+import type { Staging } from './staging.ts'
+
+export interface FileSinkOptions extends PublisherOptions {
+  wake: () => void
+}
 
 /**
- * Writes lines to files. Output goes to the staging folder, each partition's commit names its draft, and only then is
- * the draft renamed. Whoever owns the partition next finishes that, so output appears if and only if it was committed.
+ * Writes lines to files. A task writes to a folder in the staging folder, its commit names that folder, and only then
+ * are the files renamed. The partition's next owner finishes that, so output appears if and only if it was committed.
  */
-export class FileSink implements Sink {
-  /** In Spark's layout, each partition says at the end of each batch that it is done with that batch's folder. */
+export class FileSink implements Sink, StagedCommit {
+  readonly commit: StagedCommit = this
+  readonly kind = 'staged'
+  readonly id: string
+  /** In Spark's layout, each task says at the end of each batch that it is done with that batch's folder. */
   readonly alignsBatches: boolean
-  readonly wantsCommit: boolean
-  readonly #around: SinkSurroundings
   readonly #staging: Staging
   readonly #naming: Naming
   readonly #publisher: Publisher
-  #drafts: InProgressFolders
+  readonly #problems: Problems
+  readonly #wake: () => void
+  #inProgress: InProgressFolders
   /** Given up before any commit could name them. */
-  readonly #abandoned = new Set<InProgressFolders>()
+  readonly #aborted = new Set<InProgressFolders>()
 
-  constructor(spec: FilesSinkSpec, around: SinkSurroundings) {
-    const { job, directory, host } = around
-    const { batch, kafka } = job.spec
-    this.#around = around
-    this.alignsBatches = this.wantsCommit = spec.fileName === undefined
-    const prefix = locate(spec.prefix, milliseconds(kafka.requestTimeout), directory, host.volume)
-    this.#staging = new Staging(spec, prefix, groupOf(job))
-    this.#naming = spec.fileName === undefined ? ONE_PART : byTemplate(spec.fileName, milliseconds(batch.interval))
-    this.#publisher = new Publisher(this.#staging, this.alignsBatches, around)
-    this.#drafts = this.#newDrafts()
+  constructor(options: FileSinkOptions) {
+    const { staging, fileName, interval } = options
+    this.id = staging.id
+    this.alignsBatches = fileName === undefined
+    this.#staging = staging
+    this.#naming = fileName === undefined ? ONE_PART : byTemplate(fileName, interval)
+    this.#publisher = new Publisher(options)
+    this.#problems = options.problems
+    this.#wake = options.wake
+    this.#inProgress = this.#newFolders()
   }
 
   get full(): boolean {
-    return this.#drafts.full
+    return this.#inProgress.full
   }
 
   get needsLastCommit(): boolean {
     return this.#publisher.needsLastCommit
   }
 
-  open(): Promise<void> {
-    return Promise.resolve()
-  }
-
-  prepare(): Promise<void> {
-    return Promise.resolve()
-  }
-
-  write(outputs: Outputs, now: number): boolean {
-    this.#drafts.add(outputs, now)
+  check(outputs: Outputs, now: number): boolean {
+    this.#inProgress.assign(outputs, now)
     return true
   }
 
+  write(outputs: Outputs): void {
+    this.#inProgress.add(outputs)
+  }
+
   dispatch(): void {
-    this.#check()
-    this.#drafts.relieve()
+    this.#throwIfFailed()
+    this.#inProgress.saveIfLarge()
   }
 
   async flush(signal: AbortSignal): Promise<void> {
-    await abortable(this.#drafts.saveAll(), signal)
-    this.#check()
+    await abortable(this.#inProgress.saveAll(), signal)
+    this.#throwIfFailed()
   }
 
-  restore(starts: Start[]): Promise<void> {
+  abort(): void {
+    if (this.#inProgress.byPartition.size > 0) this.#aborted.add(this.#inProgress)
+    this.#inProgress = this.#newFolders()
+  }
+
+  recover(gained: ResumePosition[], signal: AbortSignal): Promise<void> {
     return this.#staging.attempt(async () => {
-      for (const drafts of this.#abandoned) {
-        await drafts.settled()
-        await this.#staging.remove([...drafts.byPartition.values()].map(({ name }) => name))
+      for (const folders of this.#aborted) {
+        await folders.settled()
+        await this.#staging.remove([...folders.byPartition.values()].map(({ name }) => name))
         // Running the code again for a disk that is still full would only repeat its side effects.
-        if (drafts.failure) await this.#staging.probe(drafts.failure.bytes)
-        this.#abandoned.delete(drafts)
+        if (folders.failure) await this.#staging.probe(folders.failure.bytes)
+        this.#aborted.delete(folders)
       }
-      await this.#publisher.restore(starts)
+      await this.#publisher.recover(gained, signal)
     })
   }
 
-  adopted(owned: OwnedPartition): void {
-    this.#publisher.adopted(owned)
+  prepare(commit: CommitContext): Promise<Map<string, StagedHandle>> {
+    const { byPartition } = this.#inProgress
+    // From here on a commit may name these folders even if it seems to fail, so `abort` must not remove them.
+    this.#inProgress = this.#newFolders()
+    if (byPartition.size > 0 || commit.closesTasks) this.#problems.clear(this)
+    return this.#publisher.prepare(commit, byPartition)
   }
 
-  stage(commit: Commit): Promise<void> {
-    const { byPartition } = this.#drafts
-    // From here on a commit may name them, whatever this executor comes to hear of it.
-    this.#drafts = this.#newDrafts()
-    if (byPartition.size > 0 || commit.parting.size > 0) this.#around.problems.clear(this)
-    return this.#publisher.stage(commit, byPartition)
+  publish(commit: CommitContext): Promise<void> {
+    return this.#publisher.publish(commit)
   }
 
-  committed(commit: Commit): Promise<void> {
-    return this.#publisher.committed(commit)
-  }
-
-  dropped(owned: OwnedPartition): void {
-    this.#publisher.dropped(owned)
-  }
-
-  abandoned(): void {
-    if (this.#drafts.byPartition.size > 0) this.#abandoned.add(this.#drafts)
-    this.#drafts = this.#newDrafts()
-  }
-
-  /** The problem stands until a batch has been written whole, so that a bounded run does not redo one for ever. */
-  #check(): void {
-    const { failure } = this.#drafts
+  /** The problem stands until a batch has been written whole, so that a bounded run does not replay one for ever. */
+  #throwIfFailed(): void {
+    const { failure } = this.#inProgress
     if (!failure) return
     const fault = this.#staging.faultOf(failure.error)
-    this.#around.problems.report(this, fault)
+    this.#problems.report(this, fault)
     throw new AbortBatchError(fault.problem)
   }
 
-  #newDrafts(): InProgressFolders {
-    return new InProgressFolders(
-      this.#staging,
-      this.#naming,
-      (partition) => this.#publisher.draftName(partition),
-      this.#around.changed,
-    )
+  #newFolders(): InProgressFolders {
+    return new InProgressFolders(this.#staging, this.#naming, (task) => this.#publisher.folderName(task), this.#wake)
   }
 }

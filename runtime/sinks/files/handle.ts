@@ -1,9 +1,8 @@
 import * as z from 'zod'
 import type { CommitMetadata } from '../../../api/commit-metadata.ts'
-import { formatTooNew } from '../../offsets/checkpoint-format.ts'
-import { ReportedError } from '../../support/errors.ts'
+import { formatTooNew, ReportedError } from '../../support/errors.ts'
 
-/** The sink's name among the parts of a commit's note. */
+/** The sink's name among the parts of the commit metadata. */
 export const HANDLE_NAME = 'files'
 export const FORMAT = 1
 
@@ -19,7 +18,7 @@ const staged = z.object({
 
 const versioned = z.object({ format: count })
 
-const note = z.object({
+const handle = z.object({
   format: z.literal(FORMAT),
   /** Later commits of this partition write only to folders of a later time. */
   closed: count,
@@ -28,7 +27,7 @@ const note = z.object({
 
 /** Output that a commit has made final, and that may not have been renamed yet. */
 export type PendingFolder = z.output<typeof staged>
-export type SinkHandle = z.output<typeof note>
+export type SinkHandle = z.output<typeof handle>
 
 /** `place` names the commit, for messages. */
 export function handleIn(commit: CommitMetadata | undefined, place: string): SinkHandle | undefined {
@@ -36,7 +35,7 @@ export function handleIn(commit: CommitMetadata | undefined, place: string): Sin
   if (found === undefined) return undefined
   const format = versioned.safeParse(found).data?.format ?? 0
   if (format > FORMAT) throw formatTooNew(`The file sink's note in ${place}`, format)
-  const parsed = note.safeParse(found)
+  const parsed = handle.safeParse(found)
   if (parsed.success) return parsed.data
   throw new ReportedError(
     'CheckpointInvalid',

@@ -28,27 +28,31 @@ export class InProgressFolders {
   readonly #staging: Staging
   readonly #naming: Naming
   readonly #nameFor: (partition: TopicPartition) => string
-  readonly #changed: () => void
+  readonly #wake: () => void
   readonly #targets: InProgressFile[] = []
   #last: InProgressFolder | undefined
   #held = 0
   #saving: Promise<void> | undefined
 
-  constructor(staging: Staging, naming: Naming, nameFor: (partition: TopicPartition) => string, changed: () => void) {
+  constructor(staging: Staging, naming: Naming, nameFor: (partition: TopicPartition) => string, wake: () => void) {
     this.#staging = staging
     this.#naming = naming
     this.#nameFor = nameFor
-    this.#changed = changed
+    this.#wake = wake
   }
 
   get full(): boolean {
     return this.#held >= FULL_AT_BYTES
   }
 
-  /** Takes all or, if one has no name, none. */
-  add(outputs: Outputs, now: number): void {
+  /** Finds the file of each output. Throws if one can have no name. */
+  assign(outputs: Outputs, now: number): void {
     for (let index = 0; index < outputs.count; index++)
       this.#targets[index] = this.#fileFor(outputs.at(index).record, now)
+  }
+
+  /** Takes the outputs that `assign` was last given. */
+  add(outputs: Outputs): void {
     for (let index = 0; index < outputs.count; index++) {
       const { value, valueLength } = outputs.at(index)
       this.#held += (this.#targets[index] as InProgressFile).add(value, Math.max(valueLength, 0))
@@ -56,7 +60,7 @@ export class InProgressFolders {
   }
 
   /** Begins to save the fullest files, if much is held. */
-  relieve(): void {
+  saveIfLarge(): void {
     if (this.#held >= SAVE_AT_BYTES && !this.#saving && !this.failure) void this.#save(SAVE_AT_BYTES / 4)
   }
 
@@ -77,7 +81,7 @@ export class InProgressFolders {
     const chosen = fullestFirst.filter(({ held }) => held > 0 && (left -= held) + held > leftOver)
     return (this.#saving = severalAtOnce(chosen, (file) => this.#saveFile(file)).finally(() => {
       this.#saving = undefined
-      this.#changed()
+      this.#wake()
     }))
   }
 
@@ -94,15 +98,15 @@ export class InProgressFolders {
 
   #fileFor(record: Named, now: number): InProgressFile {
     const last = this.#last
-    const draft =
+    const folder =
       last?.of.partition === record.partition && last.of.topic === record.topic ? last : this.#folderOf(record)
     const group = this.#naming.groupOf(record, now)
-    const known = draft.byGroup.get(group)
+    const known = folder.byGroup.get(group)
     if (known) return known
     const name = this.#naming.nameOf(record, now)
-    const file = draft.byName.get(name) ?? new InProgressFile(this.#staging.pathOf(draft.name), name, slabs)
-    draft.byName.set(name, file)
-    draft.byGroup.set(group, file)
+    const file = folder.byName.get(name) ?? new InProgressFile(this.#staging.pathOf(folder.name), name, slabs)
+    folder.byName.set(name, file)
+    folder.byGroup.set(group, file)
     return file
   }
 

@@ -1,178 +1,187 @@
 import { randomUUID } from 'node:crypto'
-import { milliseconds } from '../../../api/units.ts'
-import type { OwnedPartition } from '../../task/task.ts'
-import type { Commit } from '../../executor/participant.ts'
+import type { GroupPosition, ResumePosition } from '../../contracts/offsets.ts'
+import type { CommitContext, StagedHandle } from '../../contracts/sink.ts'
 import { keyOf, nameOf, type TopicPartition } from '../../record/partitions.ts'
-import type { Start } from '../../offsets/offset-manager.ts'
+import type { Problems } from '../../support/problems.ts'
 import { inBackground } from '../../support/waiting.ts'
-import type { SinkSurroundings } from '../open.ts'
+import { FORMAT, HANDLE_NAME, handleIn, type PendingFolder, type SinkHandle } from './handle.ts'
 import type { InProgressFolder } from './in-progress-folders.ts'
 import { folderTime } from './names.ts'
-import { FORMAT, HANDLE_NAME, handleIn, type SinkHandle, type PendingFolder } from './handle.ts'
-import { markCompleteBatches } from './success-marker.ts'
 import { severalAtOnce } from './several.ts'
-import { shortHash, incompleteTimes, type Staging } from './staging.ts'
+import { incompleteTimes, shortHash, type Staging } from './staging.ts'
+import { markCompleteBatches } from './success-marker.ts'
 
 const FOR_EVER = new AbortController().signal
 
-/** What the sink knows of a partition that feeds it. */
-interface Feeder {
-  /** How the names of its drafts begin. */
+export interface PublisherOptions {
+  staging: Staging
+  /** `sink.files.fileName`. Without it, output goes to a folder for each batch, as in Spark. */
+  fileName: string | undefined
+  /** `batch.interval`, in milliseconds. */
+  interval: number
+  bounded: boolean
+  /** The partitions of the whole job whose tasks write to the sink. */
+  writers: () => TopicPartition[]
+  /** Reads the group's commits, by `keyOf`. With null, all that it has. */
+  readCommits: (partitions: TopicPartition[] | null) => Promise<Map<string, GroupPosition>>
+  problems: Problems
+}
+
+/** What the sink knows of a partition that writes to it. */
+interface SinkPartition {
+  /** How the names of its folders in the staging folder begin. */
   tag: string
+  /** It writes no more to batch folders up to this time. */
   closed: number
-  /** The last batch folder that it has written to here, and how many parts. */
+  /** The last batch folder that it has written to from this executor, and how many parts. */
   time: number
   parts: number
-  /** Drafts of earlier owners. */
+  /** Folders that earlier owners left in the staging folder. */
   leftovers: string[]
 }
 
-const isLast = ({ endsBatch, parting }: Commit): boolean => endsBatch && parting.size > 0
+const isLast = ({ endsBatch, closesTasks }: CommitContext): boolean => endsBatch && closesTasks
 
-/** The file sink's part in commits: it names drafts in them, and renames the drafts afterwards. */
+/** The file sink's part in a commit: it names pending folders in handles, and renames their files afterwards. */
 export class Publisher {
+  readonly #options: PublisherOptions
   readonly #staging: Staging
   readonly #inFolders: boolean
-  readonly #around: SinkSurroundings
-  readonly #interval: number
-  readonly #restored = new WeakMap<Start, Feeder>()
-  readonly #feeders = new Map<string, Feeder>()
-  #committing: { staged: PendingFolder; names: string[] }[] = []
+  readonly #partitions = new Map<string, SinkPartition>()
+  #pending: { folder: PendingFolder; names: string[] }[] = []
   #batchTime = 0
-  #sealsDue = 0
+  #markingsDue = 0
 
-  /** `inFolders` is true for Spark's layout. */
-  constructor(staging: Staging, inFolders: boolean, around: SinkSurroundings) {
-    this.#staging = staging
-    this.#inFolders = inFolders
-    this.#around = around
-    this.#interval = milliseconds(around.job.spec.batch.interval)
+  constructor(options: PublisherOptions) {
+    this.#options = options
+    this.#staging = options.staging
+    this.#inFolders = options.fileName === undefined
   }
 
-  /** Whether a folder may be waiting for that commit to get its _SUCCESS. */
+  /** Whether a batch folder may be waiting for that commit to get its _SUCCESS. */
   get needsLastCommit(): boolean {
-    const isRecent = ({ time }: Feeder): boolean => time > 0 && time >= this.#batchTime - this.#interval
-    return this.#inFolders && (this.#around.job.spec.run === 'AvailableNow' || this.#feeders.values().some(isRecent))
+    const { interval, bounded } = this.#options
+    const isRecent = ({ time }: SinkPartition): boolean => time > 0 && time >= this.#batchTime - interval
+    return this.#inFolders && (bounded || this.#partitions.values().some(isRecent))
   }
 
-  draftName(partition: TopicPartition): string {
-    return `${(this.#feeders.get(keyOf(partition)) as Feeder).tag}${randomUUID()}`
+  /** A new name for a task's folder in the staging folder. */
+  folderName(task: TopicPartition): string {
+    return `${(this.#partitions.get(keyOf(task)) as SinkPartition).tag}${randomUUID()}`
   }
 
-  async restore(starts: Start[]): Promise<void> {
-    if (starts.length === 0) return
-    const feeding = new Set(this.#around.feeders().map(keyOf))
-    const gained = new Map(starts.map((start) => [keyOf(start), start]))
-    // Not the notes of `starts`: a reset or another offset store voids those, but not the output that they name.
-    const notes = await this.#notes(null)
+  async recover(positions: ResumePosition[], signal: AbortSignal): Promise<void> {
+    if (positions.length === 0) return
+    const writers = new Set(this.#options.writers().map(keyOf))
+    const gained = new Map(positions.map((position) => [keyOf(position), position]))
+    // Not the metadata of `positions`: a reset or another offset store drops that, but not the output that it names.
+    const handles = await this.#readHandles(null)
     const names = await this.#staging.list()
-    // A partition that has stopped feeding the sink, since the topics or shuffles changed, gets no next owner here.
-    const unfinished = [...notes]
-      .flatMap(([key, { staged }]) => (staged && (gained.has(key) || !feeding.has(key)) ? staged : []))
+    // A partition that has stopped writing to the sink, since the topics or shuffles changed, gets no next owner here.
+    const unfinished = [...handles]
+      .flatMap(([key, { staged }]) => (staged && (gained.has(key) || !writers.has(key)) ? staged : []))
       .filter(({ draft }) => names.includes(draft))
-    await severalAtOnce(unfinished, (staged) => this.#staging.publish(staged))
+    await severalAtOnce(unfinished, (folder) => this.#staging.publish(folder))
+    // A later try may have opened these tasks already.
+    signal.throwIfAborted()
     // A partition that is new to the job must stay out of the folders that the others have finished.
-    const floor = notes.values().reduce((latest, { closed }) => Math.max(latest, closed), 0)
-    for (const [key, start] of gained) {
-      if (!feeding.has(key)) continue
-      const tag = `draft-${shortHash(start.topicId, start.partition)}-`
+    const floor = handles.values().reduce((latest, { closed }) => Math.max(latest, closed), 0)
+    for (const [key, { topicId, partition }] of gained) {
+      if (!writers.has(key)) continue
+      const tag = `draft-${shortHash(topicId, partition)}-`
       const leftovers = names.filter((name) => name.startsWith(tag))
-      this.#restored.set(start, { tag, closed: notes.get(key)?.closed ?? floor, time: 0, parts: 0, leftovers })
+      this.#partitions.set(key, { tag, closed: handles.get(key)?.closed ?? floor, time: 0, parts: 0, leftovers })
     }
   }
 
-  adopted(owned: OwnedPartition): void {
-    const feeder = this.#restored.get(owned.start)
-    if (feeder) this.#feeders.set(keyOf(owned), feeder)
-  }
-
-  dropped(owned: OwnedPartition): void {
-    this.#feeders.delete(keyOf(owned))
-  }
-
-  async stage(commit: Commit, drafts: Map<string, InProgressFolder>): Promise<void> {
+  async prepare(commit: CommitContext, folders: Map<string, InProgressFolder>): Promise<Map<string, StagedHandle>> {
     this.#batchTime = commit.time
-    this.#committing = []
-    const order = this.#around.feeders().map(keyOf)
-    const times = new Set<number>()
-    const notes: [OwnedPartition, Feeder, PendingFolder | undefined][] = []
-    for (const owned of commit.partitions) {
-      const feeder = this.#feeders.get(keyOf(owned))
-      if (!feeder) continue
-      const staged = this.#stageDraft(drafts.get(keyOf(owned)), feeder, order)
-      if (staged?.part) times.add(feeder.time)
-      notes.push([owned, feeder, staged])
-    }
+    this.#pending = []
+    const order = this.#options.writers().map(keyOf)
+    const prepared = commit.tasks.map(keyOf).flatMap((key) => {
+      const partition = this.#partitions.get(key)
+      return partition ? { key, partition, staged: this.#makePending(folders.get(key), partition, order) } : []
+    })
+    const times = new Set(prepared.flatMap(({ partition, staged }) => (staged?.part ? partition.time : [])))
     for (const time of times) await this.#retry(commit.signal, () => this.#staging.markIncomplete(time))
     const closed = await this.#closedBy(commit)
-    for (const [owned, feeder, staged] of notes) {
-      feeder.closed = Math.max(feeder.closed, closed)
-      owned.attach(HANDLE_NAME, { format: FORMAT, closed: feeder.closed, staged } satisfies SinkHandle)
-    }
+    return new Map(
+      prepared.map(({ key, partition, staged }) => {
+        partition.closed = Math.max(partition.closed, closed)
+        const handle: SinkHandle = { format: FORMAT, closed: partition.closed, staged }
+        return [key, { parts: { [HANDLE_NAME]: handle }, pending: !!staged }]
+      }),
+    )
   }
 
-  async committed(commit: Commit): Promise<void> {
-    const { partitions, endsBatch, signal } = commit
-    await severalAtOnce(this.#committing.splice(0), ({ staged, names }) =>
-      this.#retry(signal, () => this.#staging.publish(staged, names)),
+  async publish(commit: CommitContext): Promise<void> {
+    const { tasks, endsBatch, signal } = commit
+    await severalAtOnce(this.#pending.splice(0), ({ folder, names }) =>
+      this.#retry(signal, () => this.#staging.publish(folder, names)),
     )
-    // Only this commit proves that they were listed by the partition's owner, and so that none is a successor's.
-    const leftovers = partitions.flatMap((owned) => this.#feeders.get(keyOf(owned))?.leftovers.splice(0) ?? [])
+    // Only this commit proves that the partition's owner listed them, and so that none belongs to a later owner.
+    const leftovers = tasks.flatMap((task) => this.#partitions.get(keyOf(task))?.leftovers.splice(0) ?? [])
     await this.#retry(signal, () => this.#staging.remove(leftovers))
     if (!this.#inFolders) return
-    if (isLast(commit)) await this.#seal(signal)
-    else if (endsBatch && this.#sealsDue++ === 0) inBackground(this.#sealWhileDue())
+    if (isLast(commit)) await this.#markComplete(signal)
+    else if (endsBatch && this.#markingsDue++ === 0) inBackground(this.#markWhileDue())
   }
 
-  #stageDraft(draft: InProgressFolder | undefined, feeder: Feeder, order: string[]): PendingFolder | undefined {
-    const names = [...(draft?.byName.values() ?? [])].filter(({ exists }) => exists).map(({ name }) => name)
-    if (!draft || names.length === 0) return undefined
-    const staged: PendingFolder = { draft: draft.name }
+  #makePending(
+    from: InProgressFolder | undefined,
+    partition: SinkPartition,
+    order: string[],
+  ): PendingFolder | undefined {
+    const names = [...(from?.byName.values() ?? [])].filter(({ exists }) => exists).map(({ name }) => name)
+    if (!from || names.length === 0) return undefined
+    const folder: PendingFolder = { draft: from.name }
     if (this.#inFolders) {
-      const time = folderTime(this.#batchTime, feeder.closed, this.#interval)
-      if (time !== feeder.time) [feeder.time, feeder.parts] = [time, 0]
-      const [index, step] = [Math.max(order.indexOf(keyOf(draft.of)), 0), Math.max(order.length, 1)]
-      staged.part = { folder: this.#staging.batchFolder(time), number: index + step * feeder.parts++, step }
+      const time = folderTime(this.#batchTime, partition.closed, this.#options.interval)
+      if (time !== partition.time) [partition.time, partition.parts] = [time, 0]
+      const [index, step] = [Math.max(order.indexOf(keyOf(from.of)), 0), Math.max(order.length, 1)]
+      folder.part = { folder: this.#staging.batchFolder(time), number: index + step * partition.parts++, step }
     }
-    this.#committing.push({ staged, names })
-    return staged
+    this.#pending.push({ folder, names })
+    return folder
   }
 
-  /** An executor that exits gives up every folder that anyone has begun, so that all are whole once all have left. */
-  async #closedBy(commit: Commit): Promise<number> {
+  /**
+   * An executor that exits gives up every folder that anyone has begun, so that all are complete once all have left.
+   */
+  async #closedBy(commit: CommitContext): Promise<number> {
     const { time, endsBatch, signal } = commit
     if (!this.#inFolders) return 0
     if (!isLast(commit) || !this.needsLastCommit) return endsBatch ? time : time - 1
     return Math.max(time, incompleteTimes(await this.#retry(signal, () => this.#staging.list())).at(-1) ?? 0)
   }
 
-  async #sealWhileDue(): Promise<void> {
-    while (this.#sealsDue > 0) {
-      this.#sealsDue = 1
-      await this.#seal(FOR_EVER)
-      this.#sealsDue--
+  async #markWhileDue(): Promise<void> {
+    while (this.#markingsDue > 0) {
+      this.#markingsDue = 1
+      await this.#markComplete(FOR_EVER)
+      this.#markingsDue--
     }
   }
 
-  #seal(signal: AbortSignal): Promise<void> {
-    const readNotes = async (): Promise<(SinkHandle | undefined)[]> => {
-      const feeders = this.#around.feeders()
-      const notes = await this.#notes(feeders)
-      return feeders.map((each) => notes.get(keyOf(each)))
+  #markComplete(signal: AbortSignal): Promise<void> {
+    const readHandles = async (): Promise<(SinkHandle | undefined)[]> => {
+      const writers = this.#options.writers()
+      const handles = await this.#readHandles(writers)
+      return writers.map((each) => handles.get(keyOf(each)))
     }
-    return this.#retry(signal, () => markCompleteBatches(this.#staging, readNotes))
+    return this.#retry(signal, () => markCompleteBatches(this.#staging, readHandles))
   }
 
-  async #notes(partitions: TopicPartition[] | null): Promise<Map<string, SinkHandle>> {
-    const notes = new Map<string, SinkHandle>()
-    for (const [key, commit] of await this.#around.commits(partitions)) {
-      const note = handleIn(commit.metadata, `the commit of ${nameOf(commit)}`)
-      if (note) notes.set(key, note)
+  async #readHandles(partitions: TopicPartition[] | null): Promise<Map<string, SinkHandle>> {
+    const handles = new Map<string, SinkHandle>()
+    for (const [key, commit] of await this.#options.readCommits(partitions)) {
+      const handle = handleIn(commit.metadata, `the commit of ${nameOf(commit)}`)
+      if (handle) handles.set(key, handle)
     }
-    return notes
+    return handles
   }
 
   #retry<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
-    return this.#around.problems.retry(signal, () => this.#staging.attempt(work))
+    return this.#options.problems.retry(signal, () => this.#staging.attempt(work))
   }
 }

@@ -19,11 +19,13 @@ export const incompleteTimes = (names: string[]): number[] =>
   [...new Set(names.flatMap((name) => INCOMPLETE_MARKER.exec(name)?.[1] ?? []).map(Number))].sort((a, b) => a - b)
 
 /**
- * The hidden folder beside the output, in which files are written and from which they are renamed. Each method is one
- * try, and can be repeated, or be run by two executors at once.
+ * The hidden folder beside the output, in which files are written and from which they are renamed. Its methods do not
+ * retry. Each can be repeated, or be run by two executors at once.
  */
 export class Staging {
   readonly files: FileSystem
+  /** Differs for any two staging folders. */
+  readonly id: string
   readonly #location: string
   readonly #base: string
   readonly #folder: string
@@ -37,6 +39,7 @@ export class Staging {
     this.#stem = basename(path)
     this.#suffix = suffix === undefined ? '' : `.${suffix}`
     this.#folder = join(this.#base, `.weir-staging-${shortHash(group, this.#stem)}`)
+    this.id = shortHash(files.locationOf(this.#folder))
   }
 
   faultOf({ message, denied }: FileError): ReportedError {
@@ -46,7 +49,7 @@ export class Staging {
     )
   }
 
-  /** Runs some of the methods below, and turns their failure into a Fault. */
+  /** Runs some of the methods below, and turns their failure into a ReportedError. */
   async attempt<T>(work: () => Promise<T>): Promise<T> {
     try {
       return await work()
@@ -81,12 +84,14 @@ export class Staging {
     }
   }
 
-  /** Leaves word that a batch folder will need _SUCCESS, so that nobody has to search the output for such folders. */
+  /**
+   * Writes a marker that a batch folder will need _SUCCESS, so that nobody has to search the output for such folders.
+   */
   markIncomplete(time: number): Promise<void> {
     return this.files.write(this.pathOf(`unsealed-${time}-${randomUUID()}`), NOTHING)
   }
 
-  /** Gives the files of a draft their final names. A name that is taken is left to the file that has it. */
+  /** Gives the files of a pending folder their final names. A name that is taken is left to the file that has it. */
   async publish({ draft, part }: PendingFolder, names?: string[]): Promise<void> {
     const folder = this.pathOf(draft)
     for (const name of names ?? (await this.#filesBelow(folder))) {
@@ -97,7 +102,9 @@ export class Staging {
     await this.files.remove(folder)
   }
 
-  /** Writes _SUCCESS, unless the commit that was to make the folder failed. `names` are the staging folder's entries. */
+  /**
+   * Writes _SUCCESS, unless the commit that was to make the folder failed. `names` are the staging folder's entries.
+   */
   async markComplete(time: number, names: string[]): Promise<void> {
     const folder = join(this.#base, this.batchFolder(time))
     const success = join(folder, '_SUCCESS')

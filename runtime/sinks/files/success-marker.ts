@@ -2,7 +2,7 @@ import type { SinkHandle } from './handle.ts'
 import { incompleteTimes, type Staging } from './staging.ts'
 
 /**
- * One try at writing _SUCCESS in each batch folder that is whole: every partition has committed that it adds no more,
+ * Writes _SUCCESS in each batch folder that is complete: every partition has committed that it adds no more,
  * and has renamed what it committed. Every executor does this after its own renames, so the last one finds it so.
  */
 export async function markCompleteBatches(
@@ -11,7 +11,7 @@ export async function markCompleteBatches(
 ): Promise<void> {
   if (incompleteTimes(await staging.list()).length === 0) return
   const handles = await readHandles()
-  // After the notes: a draft that they name is then either in this listing, or has been renamed.
+  // Listed after the handles are read: a folder that they name is then either in this listing, or has been renamed.
   const names = await staging.list()
   const closed = handles.reduce(
     (least, handle) => Math.min(least, handle?.closed ?? 0),

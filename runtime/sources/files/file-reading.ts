@@ -23,7 +23,7 @@ export interface ReadResult {
 }
 
 /** Reads what is new in a file since `before`. Throws BadText or FileError. */
-export async function* advancesOf(
+export async function* readNewLines(
   file: ListedFile,
   before: FileProgress | undefined,
   options: ReadingOptions,

@@ -1,64 +1,71 @@
-import { filesTopicOf } from '../../../api/source-topics.ts'
-import type { FilesSourceSpec } from '../../../api/source.ts'
-import { milliseconds } from '../../../api/units.ts'
-import type { OwnedPartition } from '../../task/task.ts'
-import type { Commit } from '../../executor/participant.ts'
-import type { Surroundings } from '../../executor/surroundings.ts'
-import { locate } from '../../files/open.ts'
+import type { ResumePosition, TaskPosition } from '../../contracts/offsets.ts'
+import type { Reader, Source, SourceProgress } from '../../contracts/source.ts'
+import type { FileSystem } from '../../files/file-system.ts'
+import type { SharedProducer } from '../../kafka/produce/shared-producer.ts'
 import { BufferPool } from '../../record/buffer-pool.ts'
-import type { Position } from '../../record/partitions.ts'
-import type { Start } from '../../offsets/offset-manager.ts'
+import type { Position, TopicPartition } from '../../record/partitions.ts'
 import { ReportedError } from '../../support/errors.ts'
+import type { Log } from '../../support/log.ts'
+import type { Problems } from '../../support/problems.ts'
 import { inBackground, sleep } from '../../support/waiting.ts'
-import type { Source, SourceFeed } from '../../contracts/source.ts'
-import { Glob, type FoundFile } from './glob.ts'
+import { FileSplit } from './file-split.ts'
+import type { FoundFile } from './glob.ts'
 import { LineBuffer } from './line-buffer.ts'
-import { ownOutputMatcher } from './own-output.ts'
 import { ProgressTopic } from './progress-topic.ts'
 import { Scanner, type Listing } from './scanner.ts'
-import { SplitReader, type SplitReaderOptions } from './split-reader.ts'
-import { FileSplit } from './file-split.ts'
+import { SplitReader } from './split-reader.ts'
 
 const SCAN_PAUSE = 1000
 /** A slow listing takes at most about a tenth of the time. */
 const PAUSE_PER_SCAN_TIME = 10
 
+export interface FileSourceOptions {
+  files: FileSystem
+  /** `source.files.path` in full, for messages. */
+  location: string
+  /** Lists the files that match it. */
+  find: () => Promise<FoundFile[]>
+  encoding: string
+  bounded: boolean
+  progressTopic: string
+  producer: SharedProducer
+  problems: Problems
+  log: Log
+  wake: () => void
+}
+
 /**
  * Reads the lines of files. The group shares out the partitions of the progress topic, and a file belongs to the one
  * that its path hashes to.
  */
-export class FileSource implements Source {
-  readonly #around: Surroundings
-  readonly #parts: SplitReaderOptions
+export class FileSource implements Source, SourceProgress {
+  readonly progress: SourceProgress = this
+  readonly #options: FileSourceOptions
   readonly #nothingMatches: string
   readonly #topic: ProgressTopic
   readonly #scanner: Scanner
   readonly #pool = new BufferPool()
   readonly #life = new AbortController()
-  readonly #shares = new WeakMap<Start, FileSplit>()
-  readonly #readers = new Map<SourceFeed, { reader: SplitReader; partition: number }>()
+  /** These two are by partition. */
+  readonly #splits = new Map<number, FileSplit>()
+  readonly #readers = new Map<number, SplitReader>()
   #listing: Listing | undefined
   #watching = false
   #unwritten: ReturnType<FileSplit['takeChanges']> = []
 
-  constructor({ path, encoding }: FilesSourceSpec, around: Surroundings) {
-    const { job, directory, host, home, problems, log, changed } = around
-    const { files, path: pattern } = locate(path, milliseconds(job.spec.kafka.requestTimeout), directory, host.volume)
-    const bounded = job.spec.run === 'AvailableNow'
-    this.#around = around
-    this.#parts = { files, encoding, bounded, problems, log, changed }
-    this.#nothingMatches = `No file matches source.files.path, ${files.locationOf(pattern)}. Names that begin with _ or . are skipped.`
-    this.#topic = new ProgressTopic(filesTopicOf(job), home)
-    const [glob, isOutput] = [new Glob(files, path, directory), ownOutputMatcher(job.spec, directory)]
-    const find = async (): Promise<FoundFile[]> => (await glob.find()).filter((file) => !isOutput(file.path))
-    this.#scanner = new Scanner(find, files.locationOf(pattern), bounded)
+  constructor(options: FileSourceOptions) {
+    const { location, find, bounded, progressTopic, producer } = options
+    this.#options = options
+    this.#nothingMatches = `No file matches source.files.path, ${location}. Names that begin with _ or . are skipped.`
+    this.#topic = new ProgressTopic(progressTopic, producer)
+    this.#scanner = new Scanner(find, location, bounded)
   }
 
   get bytes(): { done: number; total: number } {
-    const feeds = [...this.#readers.values()].map(({ reader }) => reader.feed)
+    const buffers = [...this.#readers.values()].map(({ buffer }) => buffer)
     return {
-      done: feeds.reduce((sum, { bytesDone }) => sum + bytesDone, 0),
-      total: feeds.reduce((sum, { bytesTotal }) => sum + bytesTotal, 0),
+      done: buffers.reduce((sum, { bytesDone }) => sum + bytesDone, 0),
+      total: buffers.reduce((sum, { bytesTotal }) => sum + bytesTotal, 0),
     }
   }
 
@@ -72,80 +79,75 @@ export class FileSource implements Source {
     const listing = await this.#scanner.scan()
     if (listing.size === 0) {
       if (await this.#topic.isEmpty()) throw new ReportedError('FileInvalid', this.#nothingMatches)
-      this.#around.log.info(this.#nothingMatches)
+      this.#options.log.info(this.#nothingMatches)
     }
     this.#distribute(listing)
     return new Map()
   }
 
-  limitTo(): void {
-    // `ends` has done that.
+  endOf({ partition }: TopicPartition): number {
+    const reader = this.#readers.get(partition)
+    return this.#options.bounded && reader?.idle ? reader.buffer.nextOffset : Infinity
   }
 
-  endOf({ feed }: OwnedPartition): number {
-    const reader = feed && this.#readers.get(feed)?.reader
-    return this.#parts.bounded && reader?.idle ? reader.feed.nextOffset : Infinity
+  caughtUp<Task extends TaskPosition>(tasks: Task[]): Promise<Task[]> {
+    const isIdle = (reader: SplitReader | undefined): boolean => !!reader?.idle && !reader.buffer.peek()
+    return Promise.resolve(tasks.filter(({ partition }) => isIdle(this.#readers.get(partition))))
   }
 
-  caughtUp(partitions: OwnedPartition[]): Promise<OwnedPartition[]> {
-    const isIdle = ({ feed }: OwnedPartition): boolean =>
-      !!feed && !feed.peek() && !!this.#readers.get(feed)?.reader.idle
-    return Promise.resolve(partitions.filter(isIdle))
-  }
-
-  async restore(starts: Start[]): Promise<void> {
-    const own = starts.filter(({ topic }) => topic === this.#topic.name)
-    const stored = await this.#topic.read(own)
+  async recover(tasks: ResumePosition[], signal: AbortSignal): Promise<void> {
+    const stored = await this.#topic.read(tasks)
+    signal.throwIfAborted()
     let forgotten = 0
-    for (const [index, start] of own.entries()) {
+    for (const [index, { partition, offset, blocked }] of tasks.entries()) {
       const files = stored[index] ?? new Map<string, never>()
-      const share = new FileSplit(files)
+      const split = new FileSplit(files)
       // Any progress has moved the offset, so only a reset brings it back to 0.
-      if (start.offset === 0 && !start.blocked) {
+      if (offset === 0 && !blocked) {
         forgotten += files.size
-        share.forgetAll()
+        split.forgetAll()
       }
-      this.#shares.set(start, share)
+      this.#splits.set(partition, split)
     }
     if (forgotten > 0)
-      this.#around.log.warn(`The job starts over, so ${forgotten} files that it has read count as new.`)
+      this.#options.log.warn(`The job starts over, so ${forgotten} files that it has read count as new.`)
   }
 
-  open(start: Start, { offset }: Position): SourceFeed {
-    const share = this.#shares.get(start) as FileSplit
-    const feed = new LineBuffer(share, offset, this.#pool, this.#around.changed)
-    const reader = new SplitReader(feed, share.rewind(offset), this.#parts)
-    this.#readers.set(feed, { reader, partition: start.partition })
-    if (this.#listing) reader.offer(this.#listing.get(start.partition) ?? [])
-    if (!this.#parts.bounded && !this.#watching) inBackground(this.#watch())
-    return feed
+  open({ partition }: ResumePosition, { offset }: Position): Reader {
+    const { files, encoding, bounded, problems, log, wake } = this.#options
+    const split = this.#splits.get(partition) as FileSplit
+    const buffer = new LineBuffer(split, offset, this.#pool, wake)
+    const reader = new SplitReader(buffer, split.rewind(offset), { files, encoding, bounded, problems, log, wake })
+    this.#readers.set(partition, reader)
+    if (this.#listing) reader.offer(this.#listing.get(partition) ?? [])
+    if (!bounded && !this.#watching) inBackground(this.#watch())
+    const close = (): void => {
+      reader.close()
+      this.#readers.delete(partition)
+    }
+    return Object.assign(buffer, { close })
   }
 
-  discard(feed: SourceFeed): void {
-    this.#readers.get(feed)?.reader.close()
-    this.#readers.delete(feed)
-  }
-
-  stage({ partitions }: Commit): Promise<void> {
-    this.#unwritten = partitions.flatMap(({ start, offset }) => this.#shares.get(start)?.takeChanges(offset) ?? [])
-    if (this.#unwritten.length > 0 && this.#around.home.use().transaction) this.#write()
-    return Promise.resolve()
+  prepare(tasks: TaskPosition[]): void {
+    this.#unwritten = tasks.flatMap(({ partition, offset }) => this.#splits.get(partition)?.takeChanges(offset) ?? [])
+    if (this.#unwritten.length > 0 && this.#options.producer.use().transaction) this.#write()
   }
 
   /**
-   * With no transaction, progress follows the commit: a sink may count its output as written only from then on, and
-   * an executor that has lost its partitions does not get this far.
+   * Without a transaction, progress is written after the commit. A sink may count its output as written only from then
+   * on, and an executor that has lost its partitions does not get this far.
    */
-  async committed(commit: Commit): Promise<void> {
+  async publish(signal: AbortSignal): Promise<void> {
+    const { producer } = this.#options
     if (this.#unwritten.length === 0) return
     this.#write()
-    await commit.flush()
-    this.#around.home.committed()
+    await producer.active?.flush(signal)
+    producer.committed()
   }
 
   close(): void {
     this.#life.abort()
-    for (const { reader } of this.#readers.values()) reader.close()
+    for (const reader of this.#readers.values()) reader.close()
   }
 
   #write(): void {
@@ -154,11 +156,11 @@ export class FileSource implements Source {
 
   #distribute(listing: Listing): void {
     this.#listing = listing
-    for (const { reader, partition } of this.#readers.values()) reader.offer(listing.get(partition) ?? [])
+    for (const [partition, reader] of this.#readers) reader.offer(listing.get(partition) ?? [])
   }
 
   async #watch(): Promise<never> {
-    const { problems, log } = this.#around
+    const { problems, log } = this.#options
     const { signal } = this.#life
     this.#watching = true
     for (let began = 0, pause = SCAN_PAUSE; ;) {

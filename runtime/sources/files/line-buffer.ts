@@ -1,7 +1,7 @@
 import type { BufferPool } from '../../record/buffer-pool.ts'
-import type { ReadEnd } from '../../kafka/fetch/fetch-buffer.ts'
+import type { ReadEnd } from '../../record/read-end.ts'
 import { Wakeup } from '../../support/waiting.ts'
-import type { SourceBatch, SourceFeed } from '../../contracts/source.ts'
+import type { Reader, SourceBatch } from '../../contracts/source.ts'
 import type { ReadResult } from './file-reading.ts'
 import { batchOfLines } from './line-batch.ts'
 import type { FileSplit } from './file-split.ts'
@@ -12,7 +12,7 @@ const BATCH_WEIGHT = 4096
 const USUAL_LINE_BYTES = 100
 
 /** The lines of one partition's files as record batches, at offsets that count lines. */
-export class LineBuffer implements SourceFeed {
+export class LineBuffer implements Omit<Reader, 'close'> {
   end: ReadEnd | undefined
   nextOffset: number
   /** Of the files that there was work in, as they are stored. */
@@ -38,12 +38,12 @@ export class LineBuffer implements SourceFeed {
     return this.nextOffset + Math.ceil((this.bytesTotal - this.bytesDone) / this.#lineBytes)
   }
 
-  /** Resolves when there is room for more. News with no lines takes one offset, so that a commit follows it too. */
-  async push({ path, name }: { path: string; name: string }, advance: ReadResult | undefined): Promise<void> {
+  /** Resolves when there is room for more. Progress without lines takes one offset, so that it is committed too. */
+  async push({ path, name }: { path: string; name: string }, result: ReadResult | undefined): Promise<void> {
     const baseOffset = this.nextOffset
     const batch: SourceBatch = { baseOffset, nextOffset: baseOffset + 1, epoch: -1 }
-    if (advance?.lines) {
-      const { block, first } = advance.lines
+    if (result?.lines) {
+      const { block, first } = result.lines
       const firstLine = block.from.lines + first + 1
       batch.nextOffset += block.to.lines - firstLine
       batch.bytes = batchOfLines(block, first, baseOffset, this.#pool)
@@ -51,7 +51,7 @@ export class LineBuffer implements SourceFeed {
       this.#lineBytes = block.to.bytes / block.to.lines
     }
     this.nextOffset = batch.nextOffset
-    this.#split.add({ baseOffset, nextOffset: batch.nextOffset, path, progress: advance?.progress })
+    this.#split.add({ baseOffset, nextOffset: batch.nextOffset, path, progress: result?.progress })
     this.#batches.push(batch)
     this.#weight += weightOf(batch)
     this.#arrived()

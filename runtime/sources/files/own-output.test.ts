@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest'
-import type { JobSpec } from '../../../api/spec.ts'
 import { ownOutputMatcher } from './own-output.ts'
 
 const template = { prefix: '.', fileName: '{topic}/{date}+{time}.txt.gz' }
@@ -12,6 +11,5 @@ test.for([
   [template, '/data/a.b/2026-01-01+1767225600000-2.txt.gz', true],
   [template, '/data/a.b/2026-01-01.txt.gz', false],
 ] as const)('with the sink %j, %s is output: %s', ([files, path, expected]) => {
-  const spec = { source: { files: { path: '**' } }, sink: { files } } as JobSpec
-  expect(ownOutputMatcher(spec, '/data')(path)).toBe(expected)
+  expect(ownOutputMatcher('**', files, '/data')(path)).toBe(expected)
 })

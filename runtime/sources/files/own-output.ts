@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import { parseLocation } from '../../../api/file-location.ts'
-import type { JobSpec } from '../../../api/spec.ts'
+import type { FilesSinkSpec } from '../../../api/files-sink.ts'
 
 const FIELDS: Record<string, string> = {
   topic: '[\\w.-]+',
@@ -16,10 +16,14 @@ const NUMBER = /-\d+(?=(\.[a-z]\w*)?(\.gz)?$)/i
 const literal = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
 
 /** Tells whether a path of the source is a name that the job's sink gives. Reading those would never end. */
-export function ownOutputMatcher({ source, sink }: JobSpec, directory: string): (path: string) => boolean {
-  if (!source.files || !sink.files) return () => false
-  const { prefix, suffix, fileName } = sink.files
-  const [input, output] = [parseLocation(source.files.path), parseLocation(prefix)]
+export function ownOutputMatcher(
+  sourcePath: string,
+  sink: FilesSinkSpec | undefined,
+  directory: string,
+): (path: string) => boolean {
+  if (!sink) return () => false
+  const { prefix, suffix, fileName } = sink
+  const [input, output] = [parseLocation(sourcePath), parseLocation(prefix)]
   if (input.nameNode?.address !== output.nameNode?.address) return () => false
   const rest =
     fileName === undefined

@@ -11,7 +11,7 @@ import { envelopeOf } from '../../record/record-view.ts'
 import { ReportedError } from '../../support/errors.ts'
 import { formatProgress, parseProgress, type FileProgress } from './progress.ts'
 
-/** For ever: with another count, files would belong to partitions that lack their progress. */
+/** This must never change. With another count, files would belong to partitions that lack their progress. */
 const PARTITIONS = 32
 /** Only closed segments are compacted, and a new owner reads all that is left. */
 const SETTINGS = { required: { 'cleanup.policy': 'compact' }, preferred: { 'segment.bytes': String(8 * 1024 * 1024) } }
@@ -22,7 +22,7 @@ export function partitionOfFile(path: string): number {
   return partitionFor(key, 0, key.length, PARTITIONS)
 }
 
-/** The compacted topic that holds the progress of each file under its path. */
+/** The compacted topic that holds the progress of each file under its path. Its methods do not retry. */
 export class ProgressTopic {
   readonly name: string
   readonly #producer: SharedProducer
@@ -35,7 +35,6 @@ export class ProgressTopic {
     this.#cluster = producer.cluster
   }
 
-  /** One try. */
   async ensure(): Promise<void> {
     await ensureOwnTopic(this.#cluster, this.name, PARTITIONS, SETTINGS)
     this.#destination ??= await this.#producer.lookUp(this.name)
@@ -47,12 +46,12 @@ export class ProgressTopic {
     )
   }
 
-  /** One try at telling whether the job has never seen a file. */
+  /** Whether the job has never seen a file. */
   async isEmpty(): Promise<boolean> {
     return (await this.#ends(partitionsOf(this.name, PARTITIONS))).values().every((end) => end === 0)
   }
 
-  /** One try. The maps are in the order of the partitions. */
+  /** The maps are in the order of the partitions. */
   async read(partitions: TopicPartition[]): Promise<Map<string, FileProgress>[]> {
     const ends = await this.#ends(partitions)
     return Promise.all(partitions.map((partition) => this.#readUpTo(partition, ends.get(keyOf(partition)) ?? 0)))

@@ -1,8 +1,7 @@
 import * as z from 'zod'
 import type { FileEntry } from '../../files/file-system.ts'
 import { FILE_START } from '../../files/text/blocks.ts'
-import { formatTooNew } from '../../offsets/checkpoint-format.ts'
-import { ReportedError } from '../../support/errors.ts'
+import { formatTooNew, ReportedError } from '../../support/errors.ts'
 
 const FORMAT = 1
 

@@ -4,7 +4,7 @@ import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { BufferPool } from '../../record/buffer-pool.ts'
 import { RecordReader } from '../../record/record-reader.ts'
-import { advancesOf } from './file-reading.ts'
+import { readNewLines } from './file-reading.ts'
 import { LineBuffer } from './line-buffer.ts'
 import { formatProgress, parseProgress, type FileProgress } from './progress.ts'
 import { FileSplit } from './file-split.ts'
@@ -28,7 +28,7 @@ async function run(path: string, bytes: Buffer, before: FileProgress | undefined
     feed.shift()
   })
   const options = { files, encoding: 'UTF-8', warn: (what: string) => warnings.push(what) }
-  for await (const advance of advancesOf(file, before, options)) await feed.push(file, advance)
+  for await (const advance of readNewLines(file, before, options)) await feed.push(file, advance)
   const [change] = share.takeChanges(Math.min(offsets, feed.nextOffset))
   return { lines, warnings, progress: change ? parseProgress(formatProgress(change[1]!), '') : before }
 }

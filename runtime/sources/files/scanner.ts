@@ -6,7 +6,7 @@ import { partitionOfFile } from './progress-topic.ts'
 
 /** A file that has been seen unchanged for so long is taken to be whole. */
 const SETTLED_AFTER = 5000
-/** The same by its time of change, which comes from another machine's clock. */
+/** A file is also taken to be whole if its modification time is this old. That time is from another machine's clock. */
 const SETTLED_AGE = 60_000
 
 export interface ListedFile extends FoundFile {
@@ -33,7 +33,6 @@ export class Scanner {
     this.#bounded = bounded
   }
 
-  /** One try. */
   async scan(): Promise<Listing> {
     const found = await this.#find().catch((error: unknown) => {
       throw error instanceof FileError ? unavailable(this.#location, error) : error

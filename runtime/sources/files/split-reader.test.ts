@@ -21,9 +21,9 @@ function follow(stored: [string, FileProgress][] = []) {
   const [files, problems, share] = [new LocalFiles(), new Problems(), new FileSplit(new Map(stored))]
   const warnings: string[] = []
   const log = { warn: (_: object, message: string) => warnings.push(message) } as unknown as Log
-  const feed: LineBuffer = new LineBuffer(share, 0, new BufferPool(), () => feed.shift())
-  const parts = { files, problems, log, encoding: 'UTF-8', bounded: false, changed: () => undefined }
-  const reader = new SplitReader(feed, share.rewind(0), parts)
+  const buffer: LineBuffer = new LineBuffer(share, 0, new BufferPool(), () => buffer.shift())
+  const parts = { files, problems, log, encoding: 'UTF-8', bounded: false, wake: () => undefined }
+  const reader = new SplitReader(buffer, share.rewind(0), parts)
   onTestFinished(() => {
     reader.close()
     rmSync(folder, { recursive: true })
@@ -32,7 +32,7 @@ function follow(stored: [string, FileProgress][] = []) {
     reader.idle = false
     reader.offer((await new Glob(files, '*', folder).find()).map((file) => ({ ...file, settled: true })))
     await vi.waitUntil(() => reader.idle, PATIENTLY)
-    return Object.fromEntries(share.takeChanges(feed.nextOffset))
+    return Object.fromEntries(share.takeChanges(buffer.nextOffset))
   }
   return { path: join(folder, 'a'), files, problems, warnings, scan }
 }

@@ -5,7 +5,7 @@ import { ReportedError } from '../../support/errors.ts'
 import type { Log } from '../../support/log.ts'
 import type { Problems } from '../../support/problems.ts'
 import { backoff, Wakeup, inBackground, sleep } from '../../support/waiting.ts'
-import { advancesOf, type ReadResult } from './file-reading.ts'
+import { readNewLines, type ReadResult } from './file-reading.ts'
 import type { LineBuffer } from './line-buffer.ts'
 import { isSameVersion, versionOf, type FileProgress, type Version } from './progress.ts'
 import { unavailable, type ListedFile } from './scanner.ts'
@@ -19,7 +19,7 @@ export interface SplitReaderOptions {
   bounded: boolean
   problems: Problems
   log: Log
-  changed: () => void
+  wake: () => void
 }
 
 interface FileFailure {
@@ -28,21 +28,21 @@ interface FileFailure {
   version?: Version
 }
 
-/** Reads the files of one partition into its feed, one after another. A bad file does not hold up the others. */
+/** Reads the files of one partition into its buffer, one after another. A bad file does not hold up the others. */
 export class SplitReader {
-  readonly feed: LineBuffer
-  /** Whether all that the latest listing showed is in the feed. */
+  readonly buffer: LineBuffer
+  /** Whether all that the latest listing showed is in the buffer. */
   idle = false
   readonly #options: SplitReaderOptions
-  /** As of the end of the feed. */
+  /** As of the end of the buffer. */
   readonly #known: Map<string, FileProgress>
-  readonly #setbacks = new Map<string, FileFailure>()
+  readonly #failures = new Map<string, FileFailure>()
   readonly #life = new AbortController()
   readonly #news = new Wakeup()
   #listed: ListedFile[] = []
 
-  constructor(feed: LineBuffer, known: Map<string, FileProgress>, options: SplitReaderOptions) {
-    this.feed = feed
+  constructor(buffer: LineBuffer, known: Map<string, FileProgress>, options: SplitReaderOptions) {
+    this.buffer = buffer
     this.#known = known
     this.#options = options
     inBackground(this.#run())
@@ -56,12 +56,12 @@ export class SplitReader {
   close(): void {
     this.#life.abort()
     this.#news.wake()
-    this.feed.drop()
+    this.buffer.drop()
     this.#options.problems.clear(this)
   }
 
   async #run(): Promise<void> {
-    const { bounded, changed } = this.#options
+    const { bounded, wake } = this.#options
     do {
       await this.#news.wait()
       await this.#pass()
@@ -70,33 +70,33 @@ export class SplitReader {
         await this.#pass()
       }
       const [fault] = this.#faults()
-      if (bounded && fault) this.feed.end = { kind: 'unreadable', fault }
+      if (bounded && fault) this.buffer.end = { kind: 'unreadable', fault, located: true }
       else this.idle = true
     } while (!bounded)
-    changed()
+    wake()
   }
 
   async #pass(): Promise<void> {
-    const [listed, { feed }] = [this.#listed, this]
+    const [listed, { buffer }] = [this.#listed, this]
     this.#life.signal.throwIfAborted()
     const present = new Set(listed.map(({ path }) => path))
-    for (const path of this.#setbacks.keys()) if (!present.has(path)) this.#setbacks.delete(path)
-    // What was begun comes first, so that a restart gives the same lines the same offsets.
+    for (const path of this.#failures.keys()) if (!present.has(path)) this.#failures.delete(path)
+    // Files that were begun come first, so that a restart gives the same lines the same offsets.
     const isBegun = ({ path }: ListedFile): number => Number(this.#known.get(path)?.finished === false)
     const due = listed.filter((file) => this.#isDue(file)).sort((a, b) => isBegun(b) - isBegun(a))
-    feed.bytesTotal += due.reduce((sum, { size }) => sum + size, 0)
+    buffer.bytesTotal += due.reduce((sum, { size }) => sum + size, 0)
     for (const file of due) {
       this.idle = false
-      const before = feed.bytesDone
+      const before = buffer.bytesDone
       this.#note(file, await this.#attempt(file))
-      feed.bytesDone = before + file.size
+      buffer.bytesDone = before + file.size
     }
     for (const [path, progress] of this.#known) if (!present.has(path)) await this.#miss(path, progress)
     this.#report()
   }
 
   #isDue(file: ListedFile): boolean {
-    const [known, bad] = [this.#known.get(file.path), this.#setbacks.get(file.path)?.version]
+    const [known, bad] = [this.#known.get(file.path), this.#failures.get(file.path)?.version]
     if (bad) return !isSameVersion(bad, file)
     return !known?.finished || known.missing !== undefined || !isSameVersion(known, file)
   }
@@ -111,7 +111,7 @@ export class SplitReader {
     })
     if (file.kind !== 'file') return invalid(': it is not a regular file, or its name is not UTF-8')
     try {
-      // The listing is as old as the work on the files before this one.
+      // The file is looked at again, since the listing is as old as the work on the files before it.
       const now = await files.stat(file.path)
       if (!now) throw new FileError('removed', { missing: true })
       if (!isSameVersion(now, file)) file = { ...file, ...versionOf(now), settled: bounded }
@@ -128,19 +128,19 @@ export class SplitReader {
 
   async #read(file: ListedFile): Promise<void> {
     const { files, encoding } = this.#options
-    const { feed } = this
-    const before = feed.bytesDone
+    const { buffer } = this
+    const before = buffer.bytesDone
     const read = async function* (path: string, start = 0, end?: number): AsyncGenerator<Buffer> {
       let at = start
-      // Only the unpacker, which reads ahead, keeps the pieces.
+      // Buffers can be reused unless the file is gzipped: the decompressor reads ahead, and keeps them.
       for await (const piece of files.read(path, start, end, !isGzip(path))) {
         at += piece.length
-        feed.bytesDone = Math.min(Math.max(feed.bytesDone, before + at), feed.bytesTotal)
+        buffer.bytesDone = Math.min(Math.max(buffer.bytesDone, before + at), buffer.bytesTotal)
         yield piece
       }
     }
     const options = { files: { read }, encoding, warn: (what: string) => this.#warn(file.path, what) }
-    for await (const advance of advancesOf(file, this.#known.get(file.path), options)) await this.#push(file, advance)
+    for await (const result of readNewLines(file, this.#known.get(file.path), options)) await this.#push(file, result)
   }
 
   async #miss(path: string, progress: FileProgress): Promise<void> {
@@ -152,24 +152,24 @@ export class SplitReader {
     } else if (Date.now() - missing > FORGET_AFTER) await this.#push(file, undefined)
   }
 
-  async #push(file: { path: string; name: string }, advance: ReadResult | undefined): Promise<void> {
+  async #push(file: { path: string; name: string }, result: ReadResult | undefined): Promise<void> {
     this.#life.signal.throwIfAborted()
-    if (advance) this.#known.set(file.path, advance.progress)
+    if (result) this.#known.set(file.path, result.progress)
     else this.#known.delete(file.path)
-    await this.feed.push(file, advance)
+    await this.buffer.push(file, result)
   }
 
   /** The status shows one fault for each partition. The log names the others. */
-  #note({ path }: ListedFile, setback: FileFailure | undefined): void {
+  #note({ path }: ListedFile, failure: FileFailure | undefined): void {
     this.#life.signal.throwIfAborted()
-    const isNew = setback?.fault.message !== this.#setbacks.get(path)?.fault.message
-    if (!setback) return void this.#setbacks.delete(path)
-    this.#setbacks.set(path, setback)
-    const { reason, message } = setback.fault
-    if (isNew && !mayPass(setback.fault) && this.#setbacks.size > 1) this.#options.log.error({ reason }, message)
+    const isNew = failure?.fault.message !== this.#failures.get(path)?.fault.message
+    if (!failure) return void this.#failures.delete(path)
+    this.#failures.set(path, failure)
+    const { reason, message } = failure.fault
+    if (isNew && !mayPass(failure.fault) && this.#failures.size > 1) this.#options.log.error({ reason }, message)
   }
 
-  /** In a bounded run, a fault that stays is told by the halt at the end of the feed. */
+  /** In a bounded run, a lasting error is reported by the halt at the end of the buffer. */
   #report(): void {
     const { problems, bounded } = this.#options
     this.#life.signal.throwIfAborted()
@@ -179,7 +179,7 @@ export class SplitReader {
   }
 
   #faults(): ReportedError[] {
-    return [...this.#setbacks.values()].map(({ fault }) => fault)
+    return [...this.#failures.values()].map(({ fault }) => fault)
   }
 
   #warn(path: string, what: string): void {

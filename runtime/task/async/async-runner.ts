@@ -1,305 +1,303 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { AsyncStep, PlainStep } from '../../topology/plan.ts'
+import type { AsyncStep, LocalStep, PlainStep } from '../../contracts/topology.ts'
 import { pin, type RecordView } from '../../record/record-view.ts'
 import { linkAll, type Continuation } from '../../steps/local-steps.ts'
 import { Fifo } from '../../support/fifo.ts'
 import { abortable, Wakeup } from '../../support/waiting.ts'
-import { AsyncGate } from './map-async.ts'
-import { BatchGate } from './map-batch.ts'
-import { Flight, type Gate, type GateEvents, type Item } from './in-flight.ts'
-import type { Leg, Start } from '../../dataflow/leg.ts'
-import {
-  checkSize,
-  reject,
-  verdictOn,
-  watched,
-  type Quota,
-  type Runner,
-  type RunnerParts,
-  type Wait,
-} from '../runner.ts'
-import type { Strand } from '../../dataflow/strand.ts'
+import type { Collector } from '../collectors.ts'
+import type { ErrorPolicy, Failure } from '../error-policy.ts'
+import { checkSize, watched, type DrainOptions, type RecordInput, type RunLimit, type Runner } from '../runner.ts'
+import type { RunningRecord } from '../running-record.ts'
+import { recordHandler, type RecordHandler, type StepChain } from '../step-chain.ts'
+import { InFlightRecord, type AsyncCaller, type CallerContext, type CallOptions } from './in-flight.ts'
+import { ItemList } from './item-list.ts'
+import { MapAsyncCaller } from './map-async.ts'
+import { MapBatchCaller } from './map-batch.ts'
 
 const MAX_BYTES = 16 * 1024 * 1024
-/** As many as the outputs of one record may be. */
-const MAX_ITEMS = 1024 * 1024
+/** How long records may hold the thread before sockets and signals get their turn, in milliseconds. */
 const SLICE = 10
 
-/** An async step, the records that are at it in their order, and the plain steps that follow it. */
-interface Post {
-  gate: Gate
-  queue: Fifo<Flight>
+export const isAsync = (step: LocalStep): step is AsyncStep => step.kind === 'mapAsync' || step.kind === 'mapBatch'
+
+/** An async step, the records that wait at it in their order, and the plain steps that follow it. */
+interface AsyncQueue {
+  caller: AsyncCaller
+  records: Fifo<InFlightRecord>
   after: Continuation
 }
 
 /**
- * Runs a leg with async steps. Records are read ahead, wait at each such step for their answers, and leave it in the
- * order in which they came. A strand's offset is ahead meanwhile, and goes back if a record cannot be finished.
+ * Runs a stage with async steps. Records are read ahead, wait at each such step for their answers, and leave it in the
+ * order in which they came. A task's offset and state are ahead meanwhile, and go back if a record cannot be finished.
  */
-export class Conveyor implements Runner {
-  readonly #leg: Leg
-  readonly #parts: RunnerParts
-  readonly #start: Start
-  readonly #posts: Post[]
+export class AsyncRunner implements Runner {
+  readonly #collector: Collector
+  readonly #policy: ErrorPolicy
+  readonly #running: RunningRecord
+  readonly #handle: RecordHandler
+  readonly #queues: AsyncQueue[]
   readonly #capacity: number
-  readonly #bell = new Wakeup()
+  readonly #wakeup = new Wakeup()
   /** All that are neither finished nor cancelled, oldest first. */
-  readonly #flights = new Set<Flight>()
+  readonly #inFlight = new Set<InFlightRecord>()
+  /** How many of those each task has. */
+  readonly #counts = new Map<RecordInput, number>()
   #bytes = 0
-  #collected: Item[] = []
-  #tombstone: Flight['tombstone']
+  #collected = new ItemList()
+  #tombstone: InFlightRecord['tombstone']
 
-  constructor(leg: Leg, [front, ...rest]: { head?: AsyncStep; steps: PlainStep[] }[], parts: RunnerParts) {
-    this.#leg = leg
-    this.#parts = parts
-    const collect: Continuation = (value, record) => {
-      if (this.#collected.push({ value, record }) > MAX_ITEMS) throw new Error(`it gives over ${MAX_ITEMS} values`)
+  constructor(chain: StepChain, policy: ErrorPolicy, running: RunningRecord, options: CallOptions) {
+    const { stage, collector, printer } = chain
+    this.#collector = collector
+    this.#policy = policy
+    this.#running = running
+    const collect: Continuation = (value, record) => this.#collected.add(value, record)
+    const answered = (): void => {
+      this.#wakeup.wake()
+      options.wake()
     }
-    const events: GateEvents = {
-      failed: (flight, error) => this.#fail(flight, error),
-      answered: () => {
-        this.#bell.wake()
-        parts.changed()
-      },
-    }
-    this.#start = leg.entry(linkAll(front?.steps ?? [], collect, parts.printer), (record) => (this.#tombstone = record))
-    this.#posts = rest.map(({ head, steps }, index) => ({
-      gate: gateFor(head as AsyncStep, parts, events),
-      queue: new Fifo<Flight>(),
-      after: linkAll(steps, index === rest.length - 1 ? leg.outlet.add : collect, parts.printer),
+    const failed: CallerContext['failed'] = (record, error) => this.#fail(record, error)
+    const context = { options, retries: policy.retries, running, failed, answered }
+    const cuts = stage.steps.flatMap((step, index) => (isAsync(step) ? { step, index } : []))
+    const link = (from: number, until: number | undefined): Continuation =>
+      linkAll(stage.steps.slice(from, until) as PlainStep[], until === undefined ? collector.add : collect, printer)
+    this.#handle = recordHandler(chain, link(0, cuts[0]?.index), (record) => (this.#tombstone = record))
+    this.#queues = cuts.map(({ step, index }, at) => ({
+      caller: step.kind === 'mapAsync' ? new MapAsyncCaller(step, context) : new MapBatchCaller(step, context),
+      records: new Fifo<InFlightRecord>(),
+      after: link(index + 1, cuts[at + 1]?.index),
     }))
-    this.#capacity = this.#posts.reduce((sum, { gate }) => sum + gate.capacity, 0)
+    this.#capacity = this.#queues.reduce((sum, { caller }) => sum + caller.capacity, 0)
   }
 
   get full(): boolean {
-    return this.#flights.size >= this.#capacity || this.#bytes >= MAX_BYTES
-  }
-
-  /** Records that only wait for company in a `mapBatch` call keep nobody busy. */
-  get occupied(): boolean {
-    return this.wakeAt < Infinity
+    return this.#inFlight.size >= this.#capacity || this.#bytes >= MAX_BYTES
   }
 
   get wakeAt(): number {
-    return Math.min(...this.#posts.map(({ gate }) => gate.wakeAt))
+    return Math.min(...this.#queues.map(({ caller }) => caller.wakeAt))
   }
 
-  run(strand: Strand, { until, count, deadline }: Quota): Promise<number> {
+  async run(input: RecordInput, limit: RunLimit, signal: AbortSignal): Promise<number> {
     let taken = 0
-    watched(this.#parts, strand, () => {
-      for (let record; taken < count && !this.full && (record = strand.nextRecord(until, true));) {
-        taken++
-        this.#admit(strand, pin(record))
-        if (Date.now() >= deadline) break
-      }
-    })
-    return Promise.resolve(taken)
+    const next = (): RecordView | undefined => input.nextRecord(limit, true)
+    for (let record; taken < limit.count && !this.full && (record = watched(this.#running, input, next));) {
+      const pinned = pin(record)
+      let attempt = this.#runFirstSteps(input, pinned)
+      const again = (): Failure | undefined => (attempt = this.#runFirstSteps(input, pinned)).failure
+      const failure = attempt.failure && (await this.#policy.retry(input, attempt.failure, again, signal))
+      this.#admit(attempt.inFlight, failure)
+      taken++
+      if (Date.now() >= limit.deadline) break
+    }
+    return taken
   }
 
-  /** A call cannot be taken back, so this is the real run. */
-  async rehearse(strand: Strand, offset: number): Promise<void> {
-    await this.run(strand, { until: offset + 1, count: 1, deadline: Infinity })
-  }
-
-  condemn(strand: Strand, offset: number, error: string): void {
-    const record = watched(this.#parts, strand, () => strand.nextRecord(offset + 1, true))
-    if (!record) return
-    const flight = this.#board(strand, pin(record))
-    this.#fail(flight, error)
-    this.#enter(0, flight)
+  failRecord(input: RecordInput, limit: RunLimit, error: string): void {
+    const record = watched(this.#running, input, () => input.nextRecord(limit, true))
+    if (record) this.#admit(new InFlightRecord(input, pin(record)), { error })
   }
 
   advance(signal: AbortSignal): Promise<boolean> {
-    return this.#advance(this.full, signal)
+    return this.#advance(this.full, false, signal)
   }
 
-  async catchUp(goal: 'room' | 'empty', wait: Wait): Promise<void> {
-    const { signal, giveUp } = wait
-    const isThere = (): boolean => (goal === 'room' ? !this.full : this.#flights.size === 0)
-    for (let moved = true; moved || !isThere();) {
-      if (this.#leg.outlet.full) await wait.flush()
-      moved = await this.#advance(goal === 'empty' || this.full, signal)
+  async waitFor(goal: 'room' | 'empty', drain: DrainOptions): Promise<void> {
+    const { signal, giveUp } = drain
+    const isThere = (): boolean => (goal === 'room' ? !this.full : this.#inFlight.size === 0)
+    for (;;) {
+      if (this.#collector.full) await drain.flush()
+      // A sink that holds its batch until the commit stays full after a flush, and the commit waits for these records.
+      const moved = await this.#advance(goal === 'empty' || this.full, this.#collector.full, signal)
       if (isThere()) return
-      if (moved || this.#leg.outlet.full) await nextTurn()
-      else if (giveUp.aborted) {
-        this.#cancel([...this.#flights])
-        return
-      } else await abortable(this.#bell.wait(this.wakeAt - performance.now()), signal)
+      if (moved) await nextTurn()
+      else if (giveUp.aborted) break
+      else await abortable(this.#wakeup.wait(Math.min(this.wakeAt - performance.now(), 250)), signal)
     }
+    this.#cancel([...this.#inFlight])
   }
 
-  forget(strand: Strand): void {
-    this.#cancel([...this.#flights].filter((flight) => flight.strand === strand))
+  forget(input: RecordInput): void {
+    if (this.#counts.has(input)) this.#cancel([...this.#inFlight].filter((each) => each.input === input))
   }
 
-  #board(strand: Strand, record: RecordView): Flight {
-    const flight = new Flight(strand, record)
-    this.#flights.add(flight)
-    this.#bytes += record.end - record.tailStart
-    strand.passed(record.offset)
-    return flight
-  }
-
-  #admit(strand: Strand, record: RecordView): void {
-    const flight = this.#board(strand, record)
-    this.#parts.progress.at(record.offset)
-    this.#attempt(flight, () => {
-      this.#leg.takeUndo?.()?.()
+  /** Runs the steps before the first async one. If they fail, state is as it was. */
+  #runFirstSteps(input: RecordInput, record: RecordView): { inFlight: InFlightRecord; failure?: Failure } {
+    const inFlight = new InFlightRecord(input, record)
+    this.#tombstone = undefined
+    const failure = this.#runSteps(inFlight, () => {
       checkSize(record)
-      this.#start(strand, record)
+      this.#handle(input, record)
     })
-    flight.undo = this.#leg.takeUndo?.()
-    if (flight.failure) this.#undo(flight)
-    ;[flight.items, flight.tombstone, this.#tombstone] = [this.#collected, this.#tombstone, undefined]
-    this.#enter(0, flight)
+    if (failure) input.keyed?.store?.rollback(inFlight.savepoint.state)
+    else [inFlight.items, inFlight.tombstone] = [this.#collected.items, this.#tombstone]
+    inFlight.bytes += failure ? 0 : this.#collected.bytes
+    return { inFlight, failure }
   }
 
-  /** Runs plain steps, again if they throw and retries allow. */
-  #attempt(flight: Flight, work: () => void): void {
-    for (let { retries } = this.#parts; ; retries--) {
-      try {
-        this.#collected = []
-        return work()
-      } catch (error) {
-        this.#collected = []
-        if (retries <= 0) return this.#fail(flight, error)
-      }
+  #admit(record: InFlightRecord, failure: Failure | undefined): void {
+    const { input } = record
+    const earlier = this.#counts.get(input) ?? 0
+    input.passed(record.record)
+    // A record that a window or a reducer has taken in needs no call. In a queue it would only crowd out results.
+    const { step } = input.keyed ?? {}
+    const isAbsorbed = !record.record.result && (step?.onTimer !== undefined || step?.onCommit !== undefined)
+    if (isAbsorbed && !failure && earlier === 0 && record.items.length === 0) return input.finished(record.record)
+    this.#inFlight.add(record)
+    this.#counts.set(input, earlier + 1)
+    this.#bytes += record.bytes
+    if (failure) this.#fail(record, failure.error)
+    this.#enter(0, record)
+  }
+
+  #runSteps({ input, record }: InFlightRecord, steps: () => void): Failure | undefined {
+    this.#running.enter(input)
+    this.#running.at(record.offset)
+    try {
+      this.#collected = new ItemList()
+      steps()
+      return undefined
+    } catch (error) {
+      return { error }
+    } finally {
+      this.#running.leave()
     }
   }
 
-  #enter(index: number, flight: Flight): void {
-    const { gate, queue } = this.#posts[index] as Post
-    if (!flight.live) flight.items = []
-    queue.push(flight)
-    gate.enter(flight)
+  #enter(index: number, record: InFlightRecord): void {
+    const { caller, records } = this.#queues[index] as AsyncQueue
+    if (!record.live) record.items = []
+    records.push(record)
+    caller.enter(record)
   }
 
-  /** With `pressed`, no more records will come before some have left. */
-  async #advance(pressed: boolean, signal: AbortSignal): Promise<boolean> {
+  /** With `backedUp`, no more records will come before some have left. With `overfill`, a full sink still gets more. */
+  async #advance(backedUp: boolean, overfill: boolean, signal: AbortSignal): Promise<boolean> {
     const deadline = performance.now() + SLICE
     let moved = false
-    let starved = pressed
-    for (const [index, post] of this.#posts.entries()) {
-      if (await this.#release(index, deadline, signal)) moved = true
-      const clearAhead = this.#posts.slice(index + 1).every(({ queue }) => queue.size === 0)
-      post.gate.pump(performance.now(), { pressed: starved, clearAhead: clearAhead && !isReady(post.queue.at(0)) })
-      // A mapBatch waits for the way ahead to clear, so what follows it cannot wait for more.
-      starved = post.gate instanceof BatchGate ? !isReady(post.queue.at(0)) : starved && post.queue.size === 0
+    let starved = backedUp
+    for (const [index, { caller, records }] of this.#queues.entries()) {
+      if (await this.#release(index, deadline, overfill, signal)) moved = true
+      const laterAreEmpty = this.#queues.slice(index + 1).every((later) => later.records.size === 0)
+      caller.startCalls(performance.now(), { backedUp: starved, clearAhead: laterAreEmpty && !isReady(records.at(0)) })
+      // A mapBatch waits for the later steps to be empty, so those must not wait for more records.
+      starved = caller instanceof MapBatchCaller ? !isReady(records.at(0)) : starved && records.size === 0
     }
     return moved
   }
 
-  /** Takes the records that have their answers through the plain steps after a gate. */
-  async #release(index: number, deadline: number, signal: AbortSignal): Promise<boolean> {
-    const { queue, after } = this.#posts[index] as Post
-    const isLast = index === this.#posts.length - 1
-    const { outlet } = this.#leg
+  /** Takes the records that have their answers through the plain steps after an async step. */
+  async #release(index: number, deadline: number, overfill: boolean, signal: AbortSignal): Promise<boolean> {
+    const { records, after } = this.#queues[index] as AsyncQueue
+    const isLast = index === this.#queues.length - 1
     let count = 0
-    for (let flight; isReady((flight = queue.at(0)));) {
-      if (flight.items.length > 0 && ((isLast && outlet.full) || (count > 0 && performance.now() >= deadline))) break
-      if (isLast) {
-        while (flight.live && !this.#write(flight, after)) await this.#prepare(flight, signal)
-        if (flight.failure && !flight.cancelled) await this.#reject(flight, flight.failure)
-        this.#finish(flight)
-      } else {
-        this.#pass(flight, after)
-        this.#enter(index + 1, flight)
-      }
-      queue.shift()
-      count++
+    for (let record: InFlightRecord | undefined; isReady((record = records.at(0))); count++) {
+      const mustWait = (isLast && !overfill && this.#collector.full) || (count > 0 && performance.now() >= deadline)
+      if (record.items.length > 0 && mustWait) break
+      const pending = record.live && this.#continue(record, after, isLast, signal)
+      if (pending) await pending
+      if (isLast) this.#finish(record)
+      else this.#enter(index + 1, record)
+      records.shift()
     }
     return count > 0
   }
 
-  #pass(flight: Flight, after: Continuation): void {
-    if (!flight.live) return
-    this.#runSteps(flight, () => {
-      for (const { value, record } of flight.items) after(value, record)
-    })
-    flight.items = this.#collected
+  /** Runs the plain steps for a record's items. It gives a promise only if it has to wait, which is rare. */
+  #continue(record: InFlightRecord, after: Continuation, isLast: boolean, signal: AbortSignal): Promise<void> | false {
+    const attempt = (): Promise<Failure | undefined> | Failure | undefined => {
+      const failure = this.#runSteps(record, () => {
+        if (isLast && record.tombstone) this.#collector.addTombstone?.(record.tombstone)
+        for (const item of record.items) after(item.value, item.record)
+      })
+      if (isLast) return this.#write(record, failure, signal)
+      if (!failure) record.items = this.#collected.items
+      return failure
+    }
+    const retry = async (first: ReturnType<typeof attempt>): Promise<void> => {
+      const failure = await first
+      const last = failure && (await this.#policy.retry(record.input, failure, attempt, signal))
+      if (last) this.#fail(record, last.error)
+    }
+    const outcome = attempt()
+    return outcome !== undefined && retry(outcome)
   }
 
-  /** False if the outlet has to be prepared first. */
-  #write(flight: Flight, after: Continuation): boolean {
-    const { outlet } = this.#leg
-    let written = true
-    this.#runSteps(flight, () => {
-      outlet.clear()
-      if (flight.tombstone) outlet.addTombstone(flight.tombstone)
-      for (const { value, record } of flight.items) after(value, record)
-      written = outlet.write(flight.record, Date.now())
-    })
-    return written
-  }
-
-  async #prepare(flight: Flight, signal: AbortSignal): Promise<void> {
-    const { outlet } = this.#leg
-    await outlet.prepare(signal)
+  #write(
+    record: InFlightRecord,
+    failure: Failure | undefined,
+    signal: AbortSignal,
+  ): Promise<Failure | undefined> | Failure | undefined {
+    const collector = this.#collector
     try {
-      // With the outputs as they are, so that the code does not run twice for it.
-      if (flight.live && outlet.write(flight.record, Date.now())) [flight.items, flight.tombstone] = [[], undefined]
+      if (failure || !record.live) collector.clear()
+      else if (!collector.write(Date.now())) return this.#writeAfterLookUp(record, signal)
+      return failure
     } catch (error) {
-      this.#fail(flight, error)
+      collector.clear()
+      return { error }
     }
   }
 
-  #runSteps(flight: Flight, work: () => void): void {
-    const { progress } = this.#parts
-    progress.enter(flight.strand)
-    progress.at(flight.record.offset)
-    this.#attempt(flight, work)
-    progress.leave()
+  /** The collector keeps the outputs meanwhile, so that the code does not run twice for the record. */
+  async #writeAfterLookUp(record: InFlightRecord, signal: AbortSignal): Promise<Failure | undefined> {
+    try {
+      await this.#collector.lookUp?.(signal)
+    } catch (interruption) {
+      this.#collector.clear()
+      throw interruption
+    }
+    return this.#write(record, undefined, signal)
   }
 
-  #fail(flight: Flight, error: unknown): void {
-    if (!flight.live) return
-    flight.failure = { error, verdict: verdictOn(this.#parts, flight.strand, flight.record, error) }
-    // No call is made for the records behind one that is sure to stay halted.
-    const { halts, mayRecover } = flight.failure.verdict
-    if (halts && !mayRecover) this.#cancelAfter(flight)
-    for (const other of flight.bound ?? []) this.#fail(other, error)
+  #fail(record: InFlightRecord, error: unknown): void {
+    if (!record.live) return
+    const decision = this.#policy.decide(record.input, record.record, error)
+    record.failure = { error, decision }
+    // No call is made for the records behind one that is sure to halt.
+    if (decision.byPolicy) this.#cancelAfter(record)
+    for (const other of record.merged ?? []) this.#fail(other, error)
   }
 
-  async #reject(flight: Flight, { error, verdict }: NonNullable<Flight['failure']>): Promise<void> {
-    if (await reject(this.#parts, flight.strand, flight.record, error, verdict)) return
-    this.#cancelAfter(flight)
-    this.#cancel([flight])
+  #finish(record: InFlightRecord): void {
+    if (record.cancelled) return
+    const { input, failure, savepoint } = record
+    // The error topic may take a dead letter now that it refused before. The reverse must not count: the records
+    // behind this one may be in a mapBatch call already.
+    const decision = failure?.decision.halt
+      ? this.#policy.decide(input, record.record, failure.error)
+      : failure?.decision
+    decision?.apply()
+    if (decision?.halt) this.#cancelAfter(record)
+    this.#remove(record)
+    if (decision?.halt) input.halt(decision.halt, record)
+    else input.finished(record.record, savepoint)
   }
 
-  #finish(flight: Flight): void {
-    if (!this.#remove(flight)) return
-    this.#leg.passed?.(flight.strand, flight.record)
-    this.#leg.tally.recordsIn++
+  #cancelAfter(record: InFlightRecord): void {
+    const own = [...this.#inFlight].filter(({ input }) => input === record.input)
+    record.input.stop()
+    this.#cancel(own.slice(own.indexOf(record) + 1))
   }
 
-  #cancelAfter({ strand, record: { offset } }: Flight): void {
-    strand.stopBefore(offset + 1)
-    this.#cancel([...this.#flights].filter((other) => other.strand === strand && other.record.offset > offset))
-  }
-
-  /** Newest first, which is the order in which changes to state can be taken back. */
-  #cancel(flights: Flight[]): void {
-    for (const flight of flights.toReversed()) {
-      flight.cancelled = true
-      flight.strand.stopBefore(flight.record.offset)
-      this.#undo(flight)
-      this.#remove(flight)
+  /** Newest first, which is the order in which changes to state can be rolled back. */
+  #cancel(records: InFlightRecord[]): void {
+    for (const record of records.toReversed()) {
+      record.cancelled = true
+      record.input.stop(record.savepoint)
+      this.#remove(record)
     }
   }
 
-  #undo(flight: Flight): void {
-    flight.undo?.()
-    flight.undo = undefined
-  }
-
-  #remove(flight: Flight): boolean {
-    if (!this.#flights.delete(flight)) return false
-    this.#bytes -= flight.record.end - flight.record.tailStart
-    return true
+  #remove(record: InFlightRecord): void {
+    const left = (this.#counts.get(record.input) ?? 0) - 1
+    if (left > 0) this.#counts.set(record.input, left)
+    else this.#counts.delete(record.input)
+    this.#inFlight.delete(record)
+    this.#bytes -= record.bytes
   }
 }
 
-const gateFor = (step: AsyncStep, parts: RunnerParts, events: GateEvents): Gate =>
-  step.kind === 'mapAsync' ? new AsyncGate(step, parts, events) : new BatchGate(step, parts, events)
-
-const isReady = (flight: Flight | undefined): flight is Flight => !!flight && (flight.waiting === 0 || !flight.live)
+const isReady = (record: InFlightRecord | undefined): record is InFlightRecord =>
+  !!record && (record.waiting === 0 || !record.live)

@@ -1,33 +1,34 @@
-import type { RunnerParts } from '../runner.ts'
+import type { CallOptions } from './in-flight.ts'
 
-/** Short against any timeout, so that no outage goes unseen. */
-const LOOK_INTERVAL = 250
+/** Short against any timeout, so that no outage of a lookup goes unseen. In milliseconds. */
+const CHECK_INTERVAL = 250
 
-/** Tells when a call has taken too long. The time of a lookup's outage is not held against it. */
-export class Patience {
-  readonly #parts: RunnerParts
-  #excusedAt = -Infinity
-  #lookedAt = 0
+/** Tells when a call has taken longer than `batch.timeout`. The time of a lookup's outage does not count. */
+export class CallTimeout {
+  readonly #options: CallOptions
+  /** Calls that began earlier are timed from here. */
+  #restartedAt = -Infinity
+  #checkedAt = 0
 
-  constructor(parts: RunnerParts) {
-    this.#parts = parts
+  constructor(options: CallOptions) {
+    this.#options = options
   }
 
-  get nextLook(): number {
-    return this.#lookedAt + LOOK_INTERVAL
+  get nextCheck(): number {
+    return this.#checkedAt + CHECK_INTERVAL
   }
 
-  look(now: number): void {
+  tick(now: number): void {
     // After a freeze of the whole process, answers may be waiting in the sockets.
-    if (this.#parts.excused() || now - this.#lookedAt > this.#parts.timeout) this.#excusedAt = now
-    this.#lookedAt = now
+    if (this.#options.lookupIsWaiting() || now - this.#checkedAt > this.#options.timeout) this.#restartedAt = now
+    this.#checkedAt = now
   }
 
   ageOf(began: number): number {
-    return this.#lookedAt - Math.max(began, this.#excusedAt)
+    return this.#checkedAt - Math.max(began, this.#restartedAt)
   }
 
   hasRunOut(began: number): boolean {
-    return this.ageOf(began) >= this.#parts.timeout
+    return this.ageOf(began) >= this.#options.timeout
   }
 }

@@ -1,150 +1,181 @@
-import type { MapBatchStep } from '../../topology/plan.ts'
-import { isIterable } from '../../steps/local-steps.ts'
 import type { BatchInfo } from '../../contracts/job-api.ts'
+import type { MapBatchStep } from '../../contracts/topology.ts'
+import { isIterable } from '../../steps/local-steps.ts'
 import { Fifo } from '../../support/fifo.ts'
-import { asPromise, timedOut, type Flight, type Gate, type GateEvents, type Item, type Traffic } from './in-flight.ts'
+import { Outage, pauseAfter } from './call-retries.ts'
+import { CallTimeout } from './call-timeout.ts'
+import { asPromise, timedOut } from './in-flight.ts'
+import type { AsyncCaller, CallerContext, InFlightRecord, Item, QueueState } from './in-flight.ts'
+import { ItemList } from './item-list.ts'
 import { pair } from './pairing.ts'
-import { Patience } from './call-timeout.ts'
-import type { RunnerParts } from '../runner.ts'
 
-/** The records of one call. Only a record with more values than a call takes needs several, and is then alone. */
-interface Load {
-  flights: Flight[]
+/** The records of one call. Only a record with more values than a call takes needs several, and it is then alone. */
+interface BatchCall {
+  records: InFlightRecord[]
   items: Item[]
-  /** For each item. */
-  owners: Flight[]
+  /** The record of each item. */
+  owners: InFlightRecord[]
   /** How many of the items have had their answer. */
   done: number
   results: Item[]
-  /** Left out between calls. */
+  /** Left out between two calls for one record. */
   began?: number
 }
 
 /** `mapBatch`: one call at a time, on the values of many records. */
-export class BatchGate implements Gate {
+export class MapBatchCaller implements AsyncCaller {
   readonly capacity: number
   readonly #step: MapBatchStep
-  readonly #parts: RunnerParts
-  readonly #events: GateEvents
-  readonly #patience: Patience
+  readonly #context: CallerContext
+  readonly #timeout: CallTimeout
+  readonly #outage: Outage
   /** With the number of values that each came with. */
-  readonly #queue = new Fifo<{ flight: Flight; values: number }>()
+  readonly #queue = new Fifo<{ record: InFlightRecord; values: number }>()
   #values = 0
   /** The most records in a call. It is halved after a failure, until the record that fails is alone. */
   #limit = Infinity
-  #failures = 0
-  #load: Load | undefined
+  #retried = 0
+  #pauses = 0
+  /** When the call that has failed is to be repeated. */
+  #resumeAt: number | undefined
+  #call: BatchCall | undefined
 
-  constructor(step: MapBatchStep, parts: RunnerParts, events: GateEvents) {
+  constructor(step: MapBatchStep, context: CallerContext) {
     this.capacity = Math.max(2 * step.size, 1000)
     this.#step = step
-    this.#parts = parts
-    this.#events = events
-    this.#patience = new Patience(parts)
+    this.#context = context
+    this.#timeout = new CallTimeout(context.options)
+    this.#outage = new Outage(step, context.options.problems)
   }
 
   get wakeAt(): number {
-    return this.#load ? this.#patience.nextLook : Infinity
+    return this.#call ? this.#timeout.nextCheck : (this.#resumeAt ?? Infinity)
   }
 
-  enter(flight: Flight): void {
-    flight.waiting = 1
-    this.#values += flight.items.length
-    this.#queue.push({ flight, values: flight.items.length })
+  enter(record: InFlightRecord): void {
+    record.waiting = 1
+    this.#values += record.items.length
+    this.#queue.push({ record, values: record.items.length })
   }
 
-  pump(now: number, { pressed, clearAhead }: Traffic): void {
-    this.#patience.look(now)
-    const load = this.#load
-    if (load?.began !== undefined && this.#patience.hasRunOut(load.began)) this.#fail(load, timedOut('mapBatch()'))
-    // A halt further on takes later records back. They must not be in a call by then, mixed with others.
-    const due = this.#values >= this.#step.size || this.#queue.size >= this.#limit || (pressed && this.#queue.size > 0)
-    if (!this.#load && due && clearAhead) this.#load = this.#gather()
-    if (this.#load && this.#load.began === undefined) this.#call(this.#load)
+  startCalls(now: number, { backedUp, clearAhead }: QueueState): void {
+    this.#timeout.tick(now)
+    const call = this.#call
+    if (call?.began !== undefined && this.#timeout.hasRunOut(call.began)) this.#timedOut(call)
+    if (!this.#call && this.#isDue(now, backedUp)) {
+      this.#resumeAt = undefined
+      // Start no call while later steps still hold records. If one of those halts its partition, the records behind it
+      // are cancelled, and they cannot be taken out of a running call.
+      if (clearAhead) this.#call = this.#gather()
+    }
+    if (this.#call && this.#call.began === undefined) this.#start(this.#call)
   }
 
-  #gather(): Load {
-    const load: Load = { flights: [], items: [], owners: [], done: 0, results: [] }
-    for (let flight; load.flights.length < this.#limit && (flight = this.#queue.at(load.flights.length)?.flight);) {
-      const items = flight.live ? flight.items : []
-      if (load.items.length > 0 && items.length > 0 && load.items.length + items.length > this.#step.size) break
-      load.flights.push(flight)
+  #isDue(now: number, backedUp: boolean): boolean {
+    if (this.#resumeAt !== undefined) return now >= this.#resumeAt
+    const { size } = this.#queue
+    return this.#values >= this.#step.size || size >= this.#limit || (backedUp && size > 0)
+  }
+
+  #gather(): BatchCall {
+    const call: BatchCall = { records: [], items: [], owners: [], done: 0, results: [] }
+    for (let record; call.records.length < this.#limit && (record = this.#queue.at(call.records.length)?.record);) {
+      const items = record.live ? record.items : []
+      if (call.items.length > 0 && items.length > 0 && call.items.length + items.length > this.#step.size) break
+      call.records.push(record)
       for (const item of items) {
-        load.items.push(item)
-        load.owners.push(flight)
+        call.items.push(item)
+        call.owners.push(record)
       }
       // A halt cancels the later records of its partition. In this call, they could not be told from other partitions'.
-      if (flight.failure?.verdict.halts && !flight.cancelled) break
+      if (record.failure?.decision.halt && !record.cancelled) break
     }
-    return load
+    return call
   }
 
-  #call(load: Load): void {
-    const first = load.owners[0]
-    if (!first) return this.#release(load)
-    const { progress } = this.#parts
-    const items = load.items.slice(load.done, load.done + this.#step.size)
+  #start(call: BatchCall): void {
+    const first = call.owners[0]
+    if (!first) return this.#release(call)
+    const { running } = this.#context
+    const items = call.items.slice(call.done, call.done + this.#step.size)
     const values = items.map(({ value }) => value)
-    load.began = performance.now()
-    progress.enter(first.strand)
-    progress.at(first.record.offset)
-    asPromise(() => this.#step.fn(values, this.#describe(load)))
+    call.began = performance.now()
+    running.enter(first.input)
+    running.at(first.record.offset)
+    asPromise(() => this.#step.fn(values, this.#describe(call)))
       .then((answer) => {
         if (!isIterable(answer)) throw new TypeError('the function given to mapBatch() must return an array')
-        if (this.#load === load) this.#answered(load, items, [...answer])
+        if (this.#call === call) this.#answered(call, items, ItemList.valuesOf(answer))
       })
       .catch((error: unknown) => {
-        if (this.#load === load) this.#rejected(load, error)
+        if (this.#call === call) this.#rejected(call, error)
       })
-    progress.leave()
+    running.leave()
   }
 
-  #describe({ flights }: Load): BatchInfo {
-    const byStrand = Map.groupBy(
-      flights.filter(({ cancelled }) => !cancelled),
-      ({ strand }) => strand,
+  #describe({ records }: BatchCall): BatchInfo {
+    const byTask = Map.groupBy(
+      records.filter(({ cancelled }) => !cancelled),
+      ({ input }) => input,
     )
-    const ranges = [...byStrand].map(([strand, own]) =>
-      strand.rangeOf(own[0]?.record.offset ?? 0, (own.at(-1)?.record.offset ?? 0) + 1),
+    const ranges = [...byTask].map(([input, own]) =>
+      input.rangeOf((own[0] as InFlightRecord).record, (own.at(-1) as InFlightRecord).record),
     )
-    return { time: this.#parts.batchTime(), ranges }
+    return { time: this.#context.options.batchTime(), ranges }
   }
 
-  #answered(load: Load, items: Item[], values: unknown[]): void {
+  #answered(call: BatchCall, items: Item[], values: unknown[]): void {
     const { outputs, sources } = pair(items, values)
-    load.done += items.length
-    load.began = undefined
-    for (const output of outputs) load.results.push(output)
-    if (load.done < load.items.length) return this.#events.answered()
-    this.#release(load)
-    const owners = [...new Set(load.owners)]
+    call.done += items.length
+    call.began = undefined
+    for (const output of outputs) call.results.push(output)
+    if (call.done < call.items.length) return this.#context.answered()
+    this.#release(call)
+    const owners = [...new Set(call.owners)]
     const [first, ...others] = owners.filter(({ live }) => live)
-    for (const flight of owners) flight.items = []
+    for (const record of owners) record.items = []
     if (sources && owners.length > 1)
-      outputs.forEach((item, index) => load.owners[sources[index] ?? 0]?.items.push(item))
-    else if (first) [first.items, first.bound] = [load.results, [...(first.bound ?? []), ...others]]
+      outputs.forEach((item, index) => call.owners[sources[index] ?? 0]?.items.push(item))
+    else if (first) [first.items, first.merged] = [call.results, [...(first.merged ?? []), ...others]]
     this.#limit *= 2
   }
 
-  #rejected(load: Load, error: unknown): void {
-    if (load.owners[0] !== load.owners.at(-1)) this.#limit = Math.ceil(load.flights.length / 2)
-    else if (this.#failures++ >= this.#parts.retries) return this.#fail(load, error)
-    this.#load = undefined
-    this.#events.answered()
-  }
-
-  #fail(load: Load, error: unknown): void {
-    this.#release(load)
-    for (const flight of new Set(load.owners)) this.#events.failed(flight, error)
-  }
-
-  #release({ flights }: Load): void {
-    for (const flight of flights) {
-      this.#values -= this.#queue.shift()?.values ?? 0
-      flight.waiting = 0
+  #rejected(call: BatchCall, error: unknown): void {
+    if (this.#outage.covers(error)) return this.#pause()
+    if (call.owners[0] === call.owners.at(-1)) {
+      return this.#retried++ < this.#context.retries ? this.#pause() : this.#fail(call, error)
     }
-    this.#load = undefined
-    this.#failures = 0
-    this.#events.answered()
+    this.#limit = Math.ceil(call.records.length / 2)
+    this.#call = undefined
+    this.#context.answered()
+  }
+
+  /** It is not split or retried, since each further try could take the whole of `batch.timeout` again. */
+  #timedOut(call: BatchCall): void {
+    const error = timedOut('mapBatch()')
+    if (this.#outage.covers(error)) this.#pause()
+    else this.#fail(call, error)
+  }
+
+  #pause(): void {
+    this.#resumeAt = performance.now() + pauseAfter(this.#pauses++)
+    this.#call = undefined
+    this.#context.answered()
+  }
+
+  #fail(call: BatchCall, error: unknown): void {
+    this.#release(call)
+    for (const record of new Set(call.owners)) this.#context.failed(record, error)
+  }
+
+  #release({ records }: BatchCall): void {
+    for (const record of records) {
+      this.#values -= this.#queue.shift()?.values ?? 0
+      record.waiting = 0
+    }
+    this.#call = undefined
+    this.#retried = this.#pauses = 0
+    this.#outage.end()
+    this.#context.answered()
   }
 }

@@ -4,6 +4,8 @@ import { ancestorOf, numberOf, type Value } from './units.ts'
 export class Defects {
   /** The units of every record that the code has thrown on, by their ids at the start of that stage. */
   readonly blamed = new Set<string>()
+  /** While this is set, the server that async steps call is away. */
+  outage = false
   /** By step and id, how many more times the code throws. */
   readonly #throws = new Map<string, number>()
   readonly #period: number
@@ -23,6 +25,11 @@ export class Defects {
   mend(): void {
     this.#next.clear()
     this.#throws.clear()
+  }
+
+  /** Called by the async steps, whose `retry.when` knows this error. */
+  callServer(): void {
+    if (this.outage) throw Object.assign(new Error('the server is away'), { code: 'ECONNREFUSED' })
   }
 
   /** Called by the code. `copies` says how often the units had been copied when their stage began. */

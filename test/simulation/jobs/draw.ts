@@ -28,9 +28,9 @@ export const hasStep = ({ steps = [] }: Pick<DrawnJob, 'steps'>, ...kinds: Step[
   steps.some(({ keyed }) => kinds.includes(keyed))
 
 /** The combinations that the manual rules out. */
-function allowsExactlyOnce(source: Source, steps: Step[] | undefined, sink: Sink): boolean {
+function allowsExactlyOnce(source: Source, sink: Sink): boolean {
   const needsRedisOffsets = 'redis' in sink.spec
-  return sink.canBeExact && !(needsRedisOffsets && (!source.isKafka || hasStep({ steps }, 'count', 'window')))
+  return sink.canBeExact && !(needsRedisOffsets && !source.isKafka)
 }
 
 /** Many are followed by a `map`, so that records and results can fail at any place in the job. */
@@ -44,7 +44,7 @@ export function drawJob(world: World): DrawnJob {
   const source = random.pick(SOURCES)(world)
   const sink = random.pick(SINKS)(world)
   const steps = sink.code || random.chance(0.9) ? drawSteps(random) : undefined
-  const delivery = allowsExactlyOnce(source, steps, sink) && random.chance(0.75) ? 'ExactlyOnce' : 'AtLeastOnce'
+  const delivery = allowsExactlyOnce(source, sink) && random.chance(0.75) ? 'ExactlyOnce' : 'AtLeastOnce'
   const policy = random.pick(['Halt', 'Skip', 'DeadLetter'] as const)
   const bounded = random.chance(0.1)
   const store = delivery === 'ExactlyOnce' && 'redis' in sink.spec ? { redis: { url: REDIS_URL } } : random.pick(STORES)
@@ -85,6 +85,7 @@ export function codeOf(job: DrawnJob, world: World, release: number, states: num
         stateName: `step ${index}/state ${states}`,
         hasInputTime: source.isKafka && !steps.slice(0, index).some(({ merges }) => merges),
         check: (...values) => defects.check(index, copies, values),
+        callServer: () => defects.callServer(),
         wrong,
       })
     }

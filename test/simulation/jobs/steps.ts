@@ -11,6 +11,8 @@ export interface Place {
   hasInputTime: boolean
   /** Throws if one of these values meets a defect here. */
   check(...values: Value[]): void
+  /** Throws during an outage. */
+  callServer(): void
   /** Reports a result that is wrong whatever happens next. */
   wrong(message: string): void
 }
@@ -23,6 +25,8 @@ export interface Step {
   model?(id: string): string[]
   /** Whether it calls `check`, and so can fail. */
   checks?: boolean
+  /** Whether it calls `callServer`. */
+  calls?: boolean
   /** Whether it adds a letter to the ids. */
   copies?: boolean
   keyed?: 'stateless' | 'count' | 'window'
@@ -45,6 +49,8 @@ const byKey = (stream: Stream<Value>): Stream<Value> =>
 
 const callTime = (): Promise<void> => sleep(Math.random() * (Math.random() < 0.05 ? 300 : 10))
 
+const retry = { when: ({ code }: { code?: string }) => code === 'ECONNREFUSED' }
+
 export const MAP: Step = {
   name: 'map',
   code: (stream, { check }) => stream.map((value) => (check(value), value)),
@@ -62,25 +68,29 @@ function filter(random: Random): Step {
 }
 
 function mapAsync(random: Random): Step {
-  const options = { concurrency: random.pick([1, 4, 16]), speculate: random.chance(0.3) }
+  const options = { concurrency: random.pick([1, 4, 16]), speculate: random.chance(0.3), retry }
   return {
     name: `mapAsync(${options.concurrency})`,
-    code: (stream, { check }) => stream.mapAsync((value) => callTime().then(() => (check(value), value)), options),
+    code: (stream, { check, callServer }) =>
+      stream.mapAsync((value) => callTime().then(() => (callServer(), check(value), value)), options),
     checks: true,
+    calls: true,
   }
 }
 
 function mapBatch(random: Random, merges: boolean): Step {
   const size = random.pick([3, 20, 10_000])
-  const call = async (values: Value[], { check }: Place): Promise<Value[]> => {
+  const call = async (values: Value[], { check, callServer }: Place): Promise<Value[]> => {
     await callTime()
+    callServer()
     check(...values)
     return merges ? [values.flat()] : values.map((value) => [...value])
   }
   return {
     name: `mapBatch(${size}${merges ? ', into one' : ''})`,
-    code: (stream, place) => stream.mapBatch((values) => call(values, place), { size }),
+    code: (stream, place) => stream.mapBatch((values) => call(values, place), { size, retry }),
     checks: true,
+    calls: true,
     merges,
     reorders: merges,
   }

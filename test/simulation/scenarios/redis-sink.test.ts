@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import type { BuildStream } from '../../../runtime/contracts/job-api.ts'
 import { sleep } from '../../../runtime/support/waiting.ts'
 import { REDIS_URL } from '../jobs/sinks.ts'
-import { range, scenario, type Scene } from './scene.ts'
+import { logOf, range, scenario, type Scene } from './scene.ts'
 
 const COUNTING = {
   delivery: 'ExactlyOnce',
@@ -43,7 +43,8 @@ test(
     const executor = scene.start(COUNTING, countsBut('k0'))
     await sleep(20_000)
     expect(executor.status!.halts).toMatchObject([{ message: expect.stringContaining('The result for key "k0"') }])
-    expect(executor.counters).toMatchObject({ recordErrors: 1, redoneBatches: 1 })
+    // Each try of the halted partition costs the others a batch: the first, and then one after 2, 2 and 4 seconds.
+    expect(executor.counters).toMatchObject({ recordErrors: 1, redoneBatches: 4 })
     const { history } = scene.kafka.topic('job.weir-shuffle-1')!.logs[executor.status!.halts[0]!.partition]!
     const halted = new Set(history.map(({ key }) => String(key)))
     expect(scene.redis.strings).toEqual(new Map([...TEN_EACH].filter(([key]) => !halted.has(key))))
@@ -96,4 +97,95 @@ test.for([{}, { redis: { url: REDIS_URL } }, { files: { path: '/offsets' } }])(
         expect(scene.redis.strings.get('ann')).toBe(total)
       }
     })(),
+)
+
+const runningCount: BuildStream = (stream) =>
+  stream.mapWithState<number, number>((_, state) => (state.set((state.get() ?? 0) + 1), state.get()!))
+const SETTING = { ...COUNTING, sink: { redis: { url: REDIS_URL } } }
+
+test(
+  'state goes into Redis exactly once and in order, and stays when the delivery changes either way',
+  scenario(1, async (scene) => {
+    for (const [index, delivery] of [
+      'AtLeastOnce',
+      'ExactlyOnce',
+      'ExactlyOnce',
+      'AtLeastOnce',
+      'ExactlyOnce',
+    ].entries()) {
+      scene.write(0, range(0, 50), () => 'ann')
+      await scene.expectRun({ ...SETTING, delivery }, runningCount)
+      expect(scene.redis.strings.get('ann')).toBe(String(50 * (index + 1)))
+    }
+  }),
+)
+
+test(
+  'a null result of a step with state deletes its key',
+  scenario(1, async (scene) => {
+    scene.redis.strings.set('ann', 'old')
+    scene.write(0, [1], () => 'ann')
+    await scene.expectRun(SETTING, (stream) => stream.mapWithState(() => null))
+    expect(scene.redis.strings).toEqual(new Map())
+  }),
+)
+
+test(
+  'another sink is refused while results are on their way to Redis, and the message has the way out',
+  scenario(1, async (scene) => {
+    scene.write(0, range(0, 5), () => 'ann')
+    const executor = scene.start(SETTING, runningCount)
+    await scene.until('results are in the relay', () => scene.readText('job.weir-shuffle-2').length > 0)
+    scene.redis.strings.clear()
+    executor.kill()
+    scene.endSessions()
+    const toKafka = { ...SETTING, sink: { kafka: { topic: 'out' } } }
+    expect(logOf(await scene.expectRun(toKafka, runningCount, 1))).toContain('nothing has moved')
+    await scene.expectRun(SETTING, runningCount)
+    scene.write(0, [5], () => 'ann')
+    await scene.expectRun(toKafka, runningCount)
+    expect([scene.redis.strings.get('ann'), scene.read()]).toEqual(['5', [6]])
+  }),
+)
+
+test.for([
+  ['reduceByKey', countsBut('none')],
+  ['state', (stream) => stream.mapWithState(() => 1)],
+] as [string, BuildStream][])('after %s, the job catches up with a Redis that went back to a snapshot', ([, code]) =>
+  scenario(1, async (scene) => {
+    const { strings, hashes } = scene.redis
+    const isEmpty = () =>
+      scene.kafka.topics
+        .values()
+        .toArray()
+        .findLast(({ name }) => name.includes('shuffle'))!
+        .logs.every(({ start, end }) => start === end)
+    writeKeys(scene)
+    await scene.expectRun(COUNTING, code)
+    const snapshot = structuredClone({ strings, hashes })
+    writeKeys(scene)
+    await scene.expectRun(COUNTING, code)
+    for (const [key, value] of snapshot.strings) strings.set(key, value)
+    for (const [key, value] of snapshot.hashes) hashes.set(key, value)
+    await scene.expectRun(COUNTING, code)
+    expect(new Set(strings.values())).toEqual(new Set(['20']))
+
+    for (const isPurged of [false, false, true]) {
+      expect(isEmpty()).toBe(isPurged)
+      await sleep(25 * 3_600_000)
+      await scene.expectRun(COUNTING, code)
+    }
+  })(),
+)
+
+test(
+  'a batch that fills the sink commits while calls are under way',
+  scenario(1, async (scene) => {
+    scene.writeText(
+      0,
+      range(0, 12).map((key) => ({ key: String(key), value: '' })),
+    )
+    await scene.expectRun(SETTING, (stream) => stream.mapAsync(() => sleep(5).then(() => 'x'.repeat(1_000_000))))
+    expect(scene.redis.strings.size).toBe(12)
+  }),
 )
