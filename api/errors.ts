@@ -15,7 +15,7 @@ export const errors = withRules(
       .min(0)
       .max(100)
       .default(0)
-      .describe('How often the code is run again on the record first, at once.'),
+      .describe('How often the code is run again on the record first, with a pause that doubles each time.'),
     topic: topicName
       .optional()
       .describe('Where dead letters go. Defaults to <group>.errors, and is created if missing.'),

@@ -1,3 +1,4 @@
+import { isShuffleTopic } from '../api/internal-topics.ts'
 import { groupOf } from '../api/job.ts'
 import { timeLeft, type Deadline } from '../api/retention.ts'
 import { accessTo } from '../runtime/app/settings.ts'
@@ -42,7 +43,8 @@ interface Listing {
 
 async function list({ job, secrets, directory }: FoundJob): Promise<Listing> {
   const positions = await inspectPositions(job, secrets, directory)
-  positions.sort((a, b) => a.topic.localeCompare(b.topic) || a.partition - b.partition)
+  const rank = ({ topic }: { topic: string }): number => Number(isShuffleTopic(job, topic))
+  positions.sort((a, b) => rank(a) - rank(b) || a.topic.localeCompare(b.topic) || a.partition - b.partition)
   const cluster = new Cluster(accessTo(job.spec.kafka, job, secrets))
   const unread = positions.map((each) => {
     const { offset = 0, logStart: start, logEnd: end } = each

@@ -958,7 +958,7 @@ spec:
                         - DeadLetter
                     retries:
                       default: 0
-                      description: How often the code is run again on the record first, at once.
+                      description: How often the code is run again on the record first, with a pause that doubles each time.
                       type: integer
                       minimum: 0
                       maximum: 100

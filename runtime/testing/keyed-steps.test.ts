@@ -193,6 +193,7 @@ test.for<[string, BuildStream]>([
   ['must return a stream', (stream) => stream.window({ size: 1 }) as never],
   ['to() must come after repartition()', (stream) => stream.to('t').repartition()],
   ['concurrency must be', (stream) => stream.mapAsync(String, { concurrency: 0 })],
+  ['retry takes only when', (stream) => stream.mapBatch((all) => all, { retry: { if: String } } as never)],
   ['name of a counter', (stream, job) => (job.counter('a"b'), stream)],
 ])('a wrong call is refused when the code loads: %s', async ([message, build]) => {
   await expect(run(build, [])).rejects.toThrow(message)

@@ -170,6 +170,19 @@ describe.concurrent('weir', () => {
     expect((await client.admin.listTopics()).filter((topic) => topic.startsWith(scene.group))).toEqual([])
   })
 
+  test('offsets lists the shuffles of a job after its source', async ({ scene, client, onTestFinished }) => {
+    await scene.createTopics(1)
+    await client.write(scene.input, numbered(24))
+    const spec = { code: inline('stream.text().repartition()') }
+    await scene.run(spec)
+    const cwd = folderWith(onTestFinished, { 'job.yaml': scene.manifest(spec) })
+    const { partitions } = JSON.parse((await weirCommand(['offsets', 'job.yaml', '-o', 'json'], { cwd })).stdout)
+    expect(partitions).toMatchObject([
+      { topic: scene.input, offset: 24, lag: 0 },
+      ...Array(12).fill({ topic: `${scene.group}.weir-shuffle-1`, offset: 2, lag: 0, lost: 0 }),
+    ])
+  })
+
   test('offsets estimates the time left by size too', async ({ scene, client, onTestFinished }) => {
     await client.createTopic(scene.input, 1, { 'retention.ms': '-1', 'retention.bytes': '300000' })
     await client.write(scene.input, [{ value: 'x'.repeat(100_000), timestamp: String(Date.now() - HOUR) }])

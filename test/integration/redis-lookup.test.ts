@@ -74,11 +74,14 @@ describe.concurrent("a lookup's connection", () => {
     expect([connection.waiting, problems.list()]).toEqual([false, []])
   })
 
-  plainTest('waits while the server says that it is loading', async () => {
-    const { client } = await connect(3)
-    const script = `if redis.call('INCR', 'tries') < 3 then return redis.error_reply('LOADING the data') end return 'ok'`
-    expect(await Promise.all([client.eval(script, 0), client.get('tries')])).toEqual(['ok', '3'])
-  })
+  plainTest.for(['LOADING', 'OOM', 'MISCONF', 'NOREPLICAS', 'CLUSTERDOWN', 'MOVED'])(
+    'waits while the server says %s',
+    async (code) => {
+      const { client } = await connect(3)
+      const script = `if redis.call('INCR', KEYS[1]) < 3 then return redis.error_reply(KEYS[1] .. ' for now') end return 'ok'`
+      expect(await Promise.all([client.eval(script, 1, code), client.get(code)])).toEqual(['ok', '3'])
+    },
+  )
 })
 
 test('the example enriches in order on one connection, and an outage past batch.timeout blames no record', async ({
