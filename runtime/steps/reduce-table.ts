@@ -14,6 +14,7 @@ const NOT_TEXT = '\ud800'
 const ALWAYS_CHECKED_BYTES = 1024
 /** The lengths in a record, and its empty headers. */
 const RECORD_OVERHEAD = 16
+const KEPT_UNDO = 3 * 1024
 
 /** A key as a Map's key. Text stays as it is, so a key from `keyBy` is never encoded just to be looked up. */
 export function nameOfKey(bytes: Buffer, start: number, length: number): string {
@@ -33,7 +34,7 @@ interface Unchecked {
   bytes: number
 }
 
-/** The reduced value of one key. It is never changed, apart from `live`, so a rollback only has to put it back. */
+/** The reduced value of one key. Unless that is a number, a merge makes a new one, so a rollback can put the old back. */
 interface Accumulator {
   /** What the reducer last returned. Left out if a failed call may have changed it. */
   live: unknown
@@ -43,6 +44,8 @@ interface Accumulator {
   unchecked?: Unchecked
   /** How many merges the next check waits for. */
   interval: number
+  /** The number of the record that it was made for. */
+  madeBy?: number
 }
 
 /** Packs a number only when it is asked for: a word count has many of them. */
@@ -82,8 +85,13 @@ export class ReduceTable {
   readonly #closeAt: number
   #open = new Map<string, Accumulator>()
   #closed: Result[] = []
-  /** What `rollback` puts back: the accumulator of each key before the present record, if it had one. */
-  readonly #undo = new Map<string, Accumulator | undefined>()
+  /**
+   * What `rollback` puts back, in threes: a key's name, its accumulator before, and that one's number before. It is
+   * flat and reused, since a word count comes through here once for each word.
+   */
+  readonly #undo: unknown[] = []
+  #undoLength = 0
+  #record = 0
   #acceptedClosed = 0
 
   /** A result of `closeAt` bytes takes no more values. One of more than `maxBytes` is never given. */
@@ -100,31 +108,39 @@ export class ReduceTable {
   /** Throws, having changed nothing, if this value is bad. */
   add(name: string, value: unknown, timestamp: number): void {
     const before = this.#open.get(name)
-    const after = before ? this.#merge(name, before, value, timestamp) : this.#start(name, value, timestamp)
-    if (!this.#undo.has(name)) this.#undo.set(name, before)
-    if (after.checked === undefined || after.unchecked || after.checked.length < this.#closeAt) {
-      this.#open.set(name, after)
-      return
+    if (before && before.checked === undefined && typeof value === 'number') {
+      const sum = this.#call(before.live, value)
+      if (Number.isFinite(sum) && Number.isFinite(value)) {
+        this.#remember(name, before)
+        before.live = sum
+        if (timestamp > before.timestamp) before.timestamp = timestamp
+        return
+      }
     }
-    this.#open.delete(name)
-    this.#closed.push(new Result(name, after.checked, after.timestamp))
+    this.#replace(
+      name,
+      before,
+      before ? this.#merge(name, before, value, timestamp) : this.#start(name, value, timestamp),
+    )
   }
 
   /** Makes what was added final. */
   accept(): void {
-    if (this.#undo.size > 0) this.#undo.clear()
+    if (this.#undoLength > KEPT_UNDO) this.#undo.length = 0
+    this.#undoLength = 0
+    this.#record++
     this.#acceptedClosed = this.#closed.length
   }
 
   /** Takes back what was added since `accept`. */
   rollback(): void {
-    if (this.#undo.size === 0) return
-    for (const [name, before] of this.#undo) {
-      if (before) this.#open.set(name, forgetLive(before))
+    for (let at = this.#undoLength - 3; at >= 0; at -= 3) {
+      const [name, before, live] = this.#undo.slice(at, at + 3) as [string, Accumulator | undefined, unknown]
+      if (before) this.#open.set(name, Object.assign(before, { live }))
       else this.#open.delete(name)
     }
-    this.#undo.clear()
     this.#closed.length = this.#acceptedClosed
+    this.accept()
   }
 
   /** Empties the table. */
@@ -135,8 +151,29 @@ export class ReduceTable {
     }
     const results = this.#closed
     ;[this.#open, this.#closed, this.bytes] = [new Map<string, Accumulator>(), [], 0]
+    this.#undo.length = 0
     this.accept()
     return results
+  }
+
+  /** A live object is not kept, since a later call of the reducer may change it. It is made again from its parts. */
+  #remember(name: string, before: Accumulator | undefined): void {
+    const undo = this.#undo
+    undo[this.#undoLength++] = name
+    undo[this.#undoLength++] = before
+    undo[this.#undoLength++] = before?.checked === undefined ? before?.live : undefined
+  }
+
+  #replace(name: string, before: Accumulator | undefined, after: Accumulator): void {
+    // Only the first change of a record is kept, or its many merges into one key would keep each value on the way.
+    if (before?.madeBy !== this.#record) this.#remember(name, before)
+    after.madeBy = this.#record
+    if (after.checked === undefined || after.unchecked || after.checked.length < this.#closeAt) {
+      this.#open.set(name, after)
+      return
+    }
+    this.#open.delete(name)
+    this.#closed.push(new Result(name, after.checked, after.timestamp))
   }
 
   #start(name: string, value: unknown, timestamp: number): Accumulator {
@@ -149,10 +186,6 @@ export class ReduceTable {
 
   #merge(name: string, before: Accumulator, value: unknown, time: number): Accumulator {
     const timestamp = Math.max(before.timestamp, time)
-    if (before.checked === undefined && Number.isFinite(value)) {
-      const live = this.#call(before.live, value)
-      if (Number.isFinite(live)) return { live, timestamp, checked: undefined, unchecked: undefined, interval: 1 }
-    }
     const [checked, packed] = [before.checked ?? pack(before.live), this.#pack(name, value)]
     const { count = 0, bytes = 0 } = before.unchecked ?? {}
     const unchecked = { value: packed, earlier: before.unchecked, count: count + 1, bytes: bytes + packed.length }
@@ -163,7 +196,7 @@ export class ReduceTable {
       const isDue = unchecked.count >= after.interval || unchecked.bytes >= checked.length
       return isDue ? this.#check(name, after) : after
     } catch {
-      forgetLive(before)
+      if (before.checked !== undefined) before.live = undefined
       return this.#rebuild(name, [checked, ...listOf(unchecked)], timestamp, true)
     }
   }
@@ -243,11 +276,6 @@ export class ReduceTable {
       cannotStore('value', bytesOfName(name), `it is larger than the limit of ${inMiB(limit)}`).message,
     )
   }
-}
-
-function forgetLive(accumulator: Accumulator): Accumulator {
-  if (accumulator.checked !== undefined) accumulator.live = undefined
-  return accumulator
 }
 
 /** Oldest first. */

@@ -156,15 +156,18 @@ describe.concurrent('ExactlyOnce into Redis', () => {
       'job.yaml': scene.manifest({ ...into(scene, 'Increment'), code: COUNTING }),
     })
     const { stdout } = await weirCommand(['offsets', 'job.yaml', '-o', 'json'], { cwd })
-    expect(JSON.parse(stdout).partitions).toMatchObject([{ offset: 2, lag: 0 }])
+    expect(JSON.parse(stdout).partitions).toMatchObject([{ offset: 2, lag: 0 }, ...Array(12).fill({ lost: 0 })])
     expect(await countOneMore(UNSHUFFLED)).toBe('3')
   })
 
-  test('state is refused, since it cannot join the script', async ({ scene }) => {
-    const code = inline('stream.mapWithState((value) => value)')
-    expect((await scene.run({ ...into(scene, 'Set'), code }, 2)).stderr).toMatch(
-      /mapWithState.*Redis|Redis.*mapWithState/,
-    )
+  test('state goes through a relay, and each run goes on from the last', async ({ scene }) => {
+    await scene.createTopics(1)
+    const code = inline('stream.mapWithState((_, count) => (count.set((count.get() ?? 0) + 1), count.get()))')
+    for (const total of ['2', '4']) {
+      await write(scene, ['ann', 'x'], ['ann', 'x'])
+      await scene.run({ ...into(scene, 'Set'), code })
+      expect(await results(scene)).toEqual({ ann: total })
+    }
   })
 
   test('a Redis that goes back to a snapshot or is full is caught up; one that is empty halts the job', async ({
