@@ -67,8 +67,7 @@ export class Scheduler {
   }
 
   #isDue(task: Task): boolean {
-    const { halted } = task
-    if (halted && this.#options.retriesHalts && performance.now() >= halted.retryAt) task.retryHalted(halted)
+    task.resumeIfDue(this.#options.retriesHalts)
     return task.hasWork || (task.reader?.end !== undefined && !task.reader.peek())
   }
 

@@ -50,6 +50,8 @@ export interface RecordInput extends TopicPartition {
   copied(offset: number, count: number): void
   /** Gives no more records. With a savepoint, it goes back there. */
   stop(savepoint?: Savepoint): void
+  /** After `stop`: asks to be started again from there, when the scheduler next comes by. */
+  resumeLater(): void
   /** Stops, and reports why. If the cause is a record, that is tried again from time to time. */
   halt(problem: Problem, cause?: { record: RecordView; savepoint: Savepoint }): void
   /** Names a record at the start of a sentence. */
@@ -72,8 +74,11 @@ export interface Runner {
   failRecord(input: RecordInput, limit: RunLimit, error: string): void
   /** Moves unfinished records on. True if any has moved. */
   advance?(signal: AbortSignal): Promise<boolean>
-  /** Waits until there is room for more records, or until none is unfinished. */
-  waitFor(goal: 'room' | 'empty', drain: DrainOptions): Promise<void>
+  /**
+   * Waits until there is room for more records, or until none is unfinished. For `commit`, it takes the rest back once
+   * it has waited long and some have finished.
+   */
+  waitFor(goal: 'room' | 'empty' | 'commit', drain: DrainOptions): Promise<void>
   /** Drops the unfinished records of a task that is being closed. */
   forget?(input: RecordInput): void
 }

@@ -145,7 +145,7 @@ export class StageRunner {
       await this.flushIfLarge()
       await options.flush()
     }
-    await this.runner.waitFor('empty', { ...options, flush })
+    await this.runner.waitFor('commit', { ...options, flush })
     await this.#emitResults({ ...options, flush })
     await this.#collector.flush?.(options)
     const { output } = this.stage

@@ -75,7 +75,7 @@ export class SyncRunner implements Runner {
     if (record) this.#apply(this.#policy.decide(input, record, error), input, record)
   }
 
-  async waitFor(goal: 'room' | 'empty', drain: DrainOptions): Promise<void> {
+  async waitFor(goal: 'room' | 'empty' | 'commit', drain: DrainOptions): Promise<void> {
     if (goal === 'room') await (this.full ? drain.flush() : nextTurn())
   }
 

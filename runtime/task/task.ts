@@ -67,6 +67,7 @@ export class Task implements RecordInput {
   readonly #log: TaskOptions['log']
   /** How many more records it may take while it is halted. More than the failed one would repeat their side effects. */
   #retryAllowance = Infinity
+  #resumes = false
 
   constructor({ stage, resume, source, runner, keyed, detector, counter, log }: TaskOptions) {
     const { topic, partition, offset } = resume
@@ -188,13 +189,22 @@ export class Task implements RecordInput {
       resultKey: isHeldResult ? Buffer.from(keyBytesOf(cause.record)) : undefined,
     }
     this.#retryAllowance = Infinity
+    this.#resumes = false
   }
 
-  /** Starts reading again. The halt stands until the record that caused it has been finished. */
-  retryHalted(halted: HaltState): void {
-    this.halted = { ...halted, retryAt: Infinity, retries: halted.retries + 1 }
+  resumeLater(): void {
+    this.#resumes = true
+  }
+
+  /** Starts reading again, if that is due. A halt stands until the record that caused it has been finished. */
+  resumeIfDue(retriesHalts: boolean): void {
+    const { halted } = this
+    if (halted && retriesHalts && performance.now() >= halted.retryAt) {
+      this.halted = { ...halted, retryAt: Infinity, retries: halted.retries + 1 }
+    } else if (!this.#resumes) return
+    this.#resumes = false
     // A failed result was written back to the shuffle, or is made again from it, so other records come before it.
-    this.#retryAllowance = halted.resultKey ? Infinity : 1
+    this.#retryAllowance = halted && !halted.resultKey ? 1 : Infinity
     this.cursor.seek(this.cursor)
   }
 

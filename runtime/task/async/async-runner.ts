@@ -17,6 +17,8 @@ import { MapBatchCaller } from './map-batch.ts'
 const MAX_BYTES = 16 * 1024 * 1024
 /** How long records may hold the thread before sockets and signals get their turn, in milliseconds. */
 const SLICE = 10
+/** How often a wait for calls looks whether it should end, in milliseconds. */
+const GIVE_UP_CHECK = 250
 
 export const isAsync = (step: LocalStep): step is AsyncStep => step.kind === 'mapAsync' || step.kind === 'mapBatch'
 
@@ -38,6 +40,8 @@ export class AsyncRunner implements Runner {
   readonly #handle: RecordHandler
   readonly #queues: AsyncQueue[]
   readonly #capacity: number
+  /** A commit that waited for all that was read ahead could outlast its transaction, and so would every replay. */
+  readonly #longestDrain: number
   readonly #wakeup = new Wakeup()
   /** All that are neither finished nor cancelled, oldest first. */
   readonly #inFlight = new Set<InFlightRecord>()
@@ -52,6 +56,7 @@ export class AsyncRunner implements Runner {
     this.#collector = collector
     this.#policy = policy
     this.#running = running
+    this.#longestDrain = options.timeout / 4
     const collect: Continuation = (value, record) => this.#collected.add(value, record)
     const answered = (): void => {
       this.#wakeup.wake()
@@ -103,19 +108,22 @@ export class AsyncRunner implements Runner {
     return this.#advance(this.full, false, signal)
   }
 
-  async waitFor(goal: 'room' | 'empty', drain: DrainOptions): Promise<void> {
+  async waitFor(goal: 'room' | 'empty' | 'commit', drain: DrainOptions): Promise<void> {
     const { signal, giveUp } = drain
     const isThere = (): boolean => (goal === 'room' ? !this.full : this.#inFlight.size === 0)
+    const [size, cutAt] = [this.#inFlight.size, goal === 'commit' ? performance.now() + this.#longestDrain : Infinity]
     for (;;) {
       if (this.#collector.full) await drain.flush()
       // A sink that holds its batch until the commit stays full after a flush, and the commit waits for these records.
-      const moved = await this.#advance(goal === 'empty' || this.full, this.#collector.full, signal)
+      const moved = await this.#advance(goal !== 'room' || this.full, this.#collector.full, signal)
       if (isThere()) return
-      if (moved) await nextTurn()
-      else if (giveUp.aborted) break
-      else await abortable(this.#wakeup.wait(Math.min(this.wakeAt - performance.now(), 250)), signal)
+      if (moved || this.#queues.some(({ records }) => isReady(records.at(0)))) await nextTurn()
+      else if (giveUp.aborted || (performance.now() >= cutAt && this.#inFlight.size < size)) break
+      else await abortable(this.#wakeup.wait(Math.min(this.wakeAt - performance.now(), GIVE_UP_CHECK)), signal)
     }
+    const inputs = [...this.#counts.keys()]
     this.#cancel([...this.#inFlight])
+    for (const input of inputs) input.resumeLater()
   }
 
   forget(input: RecordInput): void {

@@ -32,7 +32,7 @@ export class MapBatchCaller implements AsyncCaller {
   /** With the number of values that each came with. */
   readonly #queue = new Fifo<{ record: InFlightRecord; values: number }>()
   #values = 0
-  /** The most records in a call. It is halved after a failure, until the record that fails is alone. */
+  /** The most records with values in a call. It is halved after a failure, until the record that fails is alone. */
   #limit = Infinity
   #retried = 0
   #pauses = 0
@@ -79,9 +79,11 @@ export class MapBatchCaller implements AsyncCaller {
 
   #gather(): BatchCall {
     const call: BatchCall = { records: [], items: [], owners: [], done: 0, results: [] }
-    for (let record; call.records.length < this.#limit && (record = this.#queue.at(call.records.length)?.record);) {
+    // Records with no values always go along. They may have been merged into the last one, and must finish with it.
+    for (let record, count = 0; (record = this.#queue.at(call.records.length)?.record);) {
       const items = record.live ? record.items : []
-      if (call.items.length > 0 && items.length > 0 && call.items.length + items.length > this.#step.size) break
+      const isFull = count >= this.#limit || call.items.length + items.length > this.#step.size
+      if (items.length > 0 && count++ > 0 && isFull) break
       call.records.push(record)
       for (const item of items) {
         call.items.push(item)
@@ -145,7 +147,7 @@ export class MapBatchCaller implements AsyncCaller {
     if (call.owners[0] === call.owners.at(-1)) {
       return this.#retried++ < this.#context.retries ? this.#pause() : this.#fail(call, error)
     }
-    this.#limit = Math.ceil(call.records.length / 2)
+    this.#limit = Math.ceil(new Set(call.owners).size / 2)
     this.#call = undefined
     this.#context.answered()
   }

@@ -121,3 +121,19 @@ describe.for(Object.keys(ASYNC_STEPS))('with retry.when, %s', (step) => {
     }),
   )
 })
+
+test.for(Object.keys(ASYNC_STEPS))(
+  'a backlog that %s cannot finish within one transaction is committed in parts',
+  (step) =>
+    scenario(2, async (scene) => {
+      for (const partition of [0, 1]) scene.write(partition, range(100 * partition, 100 * partition + 100))
+      const slowly = <T>(value: T): Promise<T> => sleep(1000).then(() => value)
+      const code: BuildStream = (stream) =>
+        step === 'mapAsync'
+          ? stream.json().mapAsync(slowly, { concurrency: 3 })
+          : stream.json().mapBatch(slowly, { size: 3 })
+      const spec = { delivery: 'ExactlyOnce', kafka: { sessionTimeout: '10s' }, batch: { timeout: '10s' } }
+      const { counters } = await scene.expectRun(spec, code)
+      expect([sorted(scene.read()), counters!.redoneBatches]).toEqual([range(0, 200), 0])
+    })(),
+)
