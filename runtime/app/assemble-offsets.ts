@@ -32,6 +32,7 @@ export function assembleOffsets(
   const reader = offsetReaderFor(job, io.group, io.external)
   const committer = new GroupCommitter({
     offsets: io.groupOffsets,
+    store: io.group,
     act: member.act,
     transactional: io.transactionalId ? io.producer : undefined,
     topicExists: (topic) => subscription.topics.has(topic),

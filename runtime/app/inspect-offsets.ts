@@ -46,8 +46,8 @@ export async function inspectPositions(job: Job, secrets: Secrets, directory?: s
     const ends = await listOffsets(cluster, partitions, LATEST)
     return offsets.map((found) => {
       const { partition, resolution, topicId } = found
-      const applies =
-        resolution.from !== 'nowhere' && (topicId ?? cluster.topic(found.topic)?.id) === cluster.topic(found.topic)?.id
+      const isSameTopic = topicId === undefined || topicId === cluster.topic(found.topic)?.id
+      const applies = resolution.from !== 'nowhere' && isSameTopic
       const [logStart = 0, logEnd = 0] = [starts.get(keyOf(found)), ends.get(keyOf(found))]
       return { topic: found.topic, partition, offset: applies ? resolution.offset : undefined, logStart, logEnd }
     })

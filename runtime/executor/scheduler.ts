@@ -1,12 +1,11 @@
 import type { RateLimiter } from '../contracts/rate-limiter.ts'
 import type { PoisonSearch } from '../task/poison-search.ts'
+import { SLICE } from '../task/runner.ts'
 import type { StageRunner } from '../task/stage-runner.ts'
 import type { Task } from '../task/task.ts'
 import type { Output } from './output.ts'
 import type { TaskManager } from './task-manager.ts'
 
-/** How long records may hold the thread before sockets and signals get their turn, in milliseconds. */
-const SLICE = 10
 /** Past this much in half-read batches, a task finishes its batch before another opens one. */
 const MAX_OPEN_BYTES = 16 * 1024 * 1024
 

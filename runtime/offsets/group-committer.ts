@@ -5,10 +5,11 @@ import { AbortBatchError, ReportedError } from '../support/errors.ts'
 import type { Problems } from '../support/problems.ts'
 import { abortable } from '../support/waiting.ts'
 import type { GroupOffsets } from './group-offsets.ts'
-import { KafkaStore, toCommitted, type Act } from './kafka-store.ts'
+import { toCommitted, type Act, type KafkaStore } from './kafka-store.ts'
 
 export interface GroupCommitterOptions {
   offsets: GroupOffsets
+  store: KafkaStore
   act: Act
   /** The job's producer, if it commits in transactions. */
   transactional: SharedProducer | undefined
@@ -20,11 +21,9 @@ export interface GroupCommitterOptions {
 /** Commits offsets to the job's consumer group. The group refuses them from an executor that it has dropped. */
 export class GroupCommitter {
   readonly #options: GroupCommitterOptions
-  readonly #store: KafkaStore
 
   constructor(options: GroupCommitterOptions) {
     this.#options = options
-    this.#store = new KafkaStore(options.offsets, options.act)
   }
 
   /** With all that the producer has written, if the job has transactions. */
@@ -38,10 +37,10 @@ export class GroupCommitter {
 
   /** A try that meets a rebalance is repeated in the next generation: revoked partitions stay ours until released. */
   async commitAlone(positions: GroupPosition[], signal: AbortSignal): Promise<void> {
-    const { topicExists, problems } = this.#options
+    const { store, topicExists, problems } = this.#options
     if (positions.length === 0) return
     await problems.retry(signal, async () => {
-      if (await this.#store.write(positions.filter(({ topic }) => topicExists(topic)))) return
+      if (await store.write(positions.filter(({ topic }) => topicExists(topic)))) return
       const message = 'The commit waits for the group to finish its rebalance.'
       throw new ReportedError('GroupUnavailable', message, { transient: true })
     })

@@ -6,7 +6,7 @@ import { ReportedError } from '../support/errors.ts'
 import { anyHasState } from './checkpoint-format.ts'
 import type { CurrentEpoch } from './checkpoint-log.ts'
 import type { KafkaStore } from './kafka-store.ts'
-import { resolvePosition, type Resolution } from './resolve.ts'
+import { resolvePosition, type Resolution, type StoredOffsets } from './resolve.ts'
 
 export interface OffsetReaderOptions {
   group: KafkaStore
@@ -91,7 +91,7 @@ export class OffsetReader {
   }
 }
 
-function origin({ start, backup, group, external }: Parameters<typeof resolvePosition>[0]) {
+function origin({ start, backup, group, external }: StoredOffsets) {
   return {
     topicId: (backup ?? start)?.topicId,
     unread: backup ? Math.max(backup.end - backup.offset, 0) : 0,

@@ -3,6 +3,10 @@ import type { RecordView } from './record-view.ts'
 
 const MAX_SHOWN = 200
 
+/** Shares the record's memory, so copy it to keep it. */
+export const keyBytesOf = ({ bytes, keyStart, keyLength }: RecordView): Buffer =>
+  bytes.subarray(keyStart, keyStart + keyLength)
+
 /** A record's key with a character for each byte. Any key fits, and no two become the same. */
 export const rawKeyOf = ({ bytes, keyStart, keyLength }: RecordView): string =>
   bytes.toString('latin1', keyStart, keyStart + keyLength)

@@ -3,7 +3,7 @@ import type { Shuffle } from '../contracts/topology.ts'
 import type { Destination } from '../kafka/produce/destination.ts'
 import type { SharedProducer } from '../kafka/produce/shared-producer.ts'
 import { aloneSize, MAX_RECORD_PREFIX, type Envelope } from '../record/batch-builder.ts'
-import { inMiB, MAX_RECORD_BYTES } from '../record/limits.ts'
+import { MAX_RECORD_BYTES } from '../record/limits.ts'
 import { partitionFor } from '../record/murmur2.ts'
 import { envelopeOf } from '../record/record-view.ts'
 
@@ -36,8 +36,6 @@ export class KafkaShuffleWriter implements ShuffleWriter {
   }
 
   check(record: Envelope, tail: number): void {
-    if (tail > MAX_RECORD_BYTES)
-      throw new Error(`a shuffled value is larger than the limit of ${inMiB(MAX_RECORD_BYTES)}`)
     this.#destination?.check(tail, record.keyLength, record.timestamp, Date.now())
   }
 

@@ -1,4 +1,5 @@
 import type { Cluster } from '../kafka/cluster.ts'
+import { keyBytesOf } from '../record/keys.ts'
 import { MAX_BATCH_BYTES } from '../record/limits.ts'
 import { LATEST, listOffsets, READ_UNCOMMITTED } from '../kafka/list-offsets.ts'
 import { partitionsOf } from '../record/partitions.ts'
@@ -75,9 +76,10 @@ export async function copyState(cluster: Cluster, from: StateTopic, name: string
   for (const place of partitionsOf(from.topic, count)) {
     const target = new PartitionLog(cluster, { topic: copy.topic, partition: place.partition })
     const records: RawRecord[] = []
-    const keep = ({ bytes, keyStart, keyLength, valueStart, valueLength }: RecordView): void => {
+    const keep = (record: RecordView): void => {
+      const { bytes, valueStart, valueLength } = record
       const value = valueLength < 0 ? null : Buffer.from(bytes.subarray(valueStart, valueStart + valueLength))
-      records.push({ key: Buffer.from(bytes.subarray(keyStart, keyStart + keyLength)), value })
+      records.push({ key: Buffer.from(keyBytesOf(record)), value })
     }
     await new PartitionLog(cluster, place).scanAll(keep, () => target.append(records.splice(0)))
   }

@@ -3,6 +3,7 @@ import type { OutputWriter } from '../contracts/sink.ts'
 import type { Encode, KeyedStepSpec, Reducer } from '../contracts/topology.ts'
 import { pack, type Packed } from '../formats/packing.ts'
 import type { FlowingRecord } from '../record/flowing-record.ts'
+import { inMiB, MAX_RECORD_BYTES } from '../record/limits.ts'
 import { checkOutputBytes, OUTPUT_OVERHEAD, Outputs } from '../record/outputs.ts'
 import { envelopeOf, type KeyedResult } from '../record/record-view.ts'
 import type { Continuation } from '../steps/local-steps.ts'
@@ -149,7 +150,11 @@ export function collectorInto(step: KeyedStepSpec, shuffle: ShuffleWriter, sink:
         const { record, tail } = outputs.at(index)
         if (record.keyLength < 0 && needsKey) throw keyless(step.kind)
         if (record.timestamp < 0 && step.kind === 'window') throw new Error('it has no timestamp, which window() needs')
-        shuffle.check(record, isRelay ? tail + 'null'.length : tail)
+        const size = isRelay ? tail + 'null'.length : tail
+        if (size > MAX_RECORD_BYTES) {
+          throw new Error(`a shuffled value is larger than the limit of ${inMiB(MAX_RECORD_BYTES)}`)
+        }
+        shuffle.check?.(record, size)
       }
       return true
     },

@@ -1,4 +1,4 @@
-import { NEVER, type KeyContext, type KeyedStep, type StateStore } from '../contracts/state.ts'
+import { NEVER, type KeyContext, type KeyedStep, type StateEntry, type StateStore } from '../contracts/state.ts'
 import { unpack } from '../formats/packing.ts'
 import { FlowingRecord } from '../record/flowing-record.ts'
 import { bytesOfRawKey, rawKeyOf } from '../record/keys.ts'
@@ -112,7 +112,7 @@ export class KeyedProcessor {
     return unfinished
   }
 
-  #firstTimer(): NonNullable<ReturnType<StateStore['first']>> {
+  #firstTimer(): StateEntry {
     const timer = this.store?.first()
     if (!timer) throw new Error('The task has no timer.')
     return timer

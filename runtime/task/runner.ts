@@ -7,6 +7,9 @@ import { ReportedError } from '../support/errors.ts'
 import type { KeyedProcessor } from './keyed-processor.ts'
 import type { RunningRecord } from './running-record.ts'
 
+/** How long records may hold the thread before sockets and signals get their turn, in milliseconds. */
+export const SLICE = 10
+
 /** A run of records ends at the first of these. */
 export interface RunLimit {
   /** An offset. */

@@ -18,13 +18,10 @@ import { CopyPath } from './copy-path.ts'
 import type { ErrorPolicy } from './error-policy.ts'
 import { KeyedProcessor } from './keyed-processor.ts'
 import type { DetectorOptions } from './poison-detector.ts'
-import type { DrainOptions, Runner } from './runner.ts'
+import { SLICE, type DrainOptions, type Runner } from './runner.ts'
 import type { RunningRecord } from './running-record.ts'
 import { SyncRunner } from './sync-runner.ts'
 import { Task, type TaskOptions } from './task.ts'
-
-/** How long results may hold the thread before sockets and signals get their turn, in milliseconds. */
-const SLICE = 10
 
 const GAVE_UP: Problem = { reason: 'DrainTimeout', message: 'The code had not finished its results in time.' }
 

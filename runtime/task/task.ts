@@ -5,7 +5,7 @@ import type { OffsetRange } from '../contracts/job-api.ts'
 import type { GroupPosition, ResumePosition } from '../contracts/offsets.ts'
 import type { Reader, Source } from '../contracts/source.ts'
 import type { Stage } from '../contracts/topology.ts'
-import { showKey } from '../record/keys.ts'
+import { keyBytesOf, showKey } from '../record/keys.ts'
 import { keyOf, nameOf } from '../record/partitions.ts'
 import type { RecordCursor, RecordView } from '../record/record-view.ts'
 import type { Log } from '../support/log.ts'
@@ -67,6 +67,7 @@ export class Task implements RecordInput {
   readonly #log: TaskOptions['log']
   /** How many more records it may take while it is halted. More than the failed one would repeat their side effects. */
   #retryAllowance = Infinity
+  /** Set by `resumeLater`, until the scheduler starts it again. */
   #resumes = false
 
   constructor({ stage, resume, source, runner, keyed, detector, counter, log }: TaskOptions) {
@@ -247,6 +248,3 @@ export class Task implements RecordInput {
     this.#retryAllowance = Infinity
   }
 }
-
-const keyBytesOf = ({ bytes, keyStart, keyLength }: RecordView): Buffer =>
-  bytes.subarray(keyStart, keyStart + keyLength)

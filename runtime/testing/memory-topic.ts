@@ -3,7 +3,7 @@ import type { Reader, Source } from '../contracts/source.ts'
 import { BatchBuilder, type EncodedValue, type Envelope } from '../record/batch-builder.ts'
 import { BufferPool } from '../record/buffer-pool.ts'
 import { BASE_OFFSET } from '../record/layout.ts'
-import { inMiB, MAX_RECORD_BYTES } from '../record/limits.ts'
+import { MAX_RECORD_BYTES } from '../record/limits.ts'
 import { keyOf, type TopicPartition } from '../record/partitions.ts'
 import { envelopeOf } from '../record/record-view.ts'
 import type { StoredBatch } from '../record/split-batches.ts'
@@ -69,10 +69,6 @@ export class MemorySource implements Source {
 export const writerInto = (log: MemoryLog): ShuffleWriter => ({
   full: false,
   maxRecordBytes: MAX_RECORD_BYTES,
-  check(_record, tail) {
-    if (tail > MAX_RECORD_BYTES)
-      throw new Error(`a shuffled value is larger than the limit of ${inMiB(MAX_RECORD_BYTES)}`)
-  },
   write: (record, value) => log.append(record, value),
   broadcast: (messages) => log.append(envelopeOf(Buffer.from(messages), 0), null),
 })

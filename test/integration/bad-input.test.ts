@@ -1,8 +1,9 @@
 import { describe, expect } from 'vitest'
+import { committedBy } from '../support/executor-status.ts'
 import { freePort } from '../support/free-ports.ts'
 import { range, sortedNumbers } from './support/client.ts'
 import { test } from './support/scene.ts'
-import { committedBy, inline } from './support/weir.ts'
+import { inline } from './support/weir.ts'
 
 describe.concurrent('bad input', () => {
   test('a wrong spec exits with 2 and names the field', async ({ scene }) => {

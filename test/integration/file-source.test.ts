@@ -1,10 +1,11 @@
 import { appendFileSync, rmSync, utimesSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import { describe, expect } from 'vitest'
+import { committedBy } from '../support/executor-status.ts'
 import { headersOf, range, sortedNumbers } from './support/client.ts'
 import { fromFiles, numberLines, test } from './support/folders.ts'
 import { DELIVERIES } from './support/scene.ts'
-import { committedBy, inline } from './support/weir.ts'
+import { inline } from './support/weir.ts'
 
 const PLACES = inline('stream.text().map((text, { file, line }) => `${file}:${line}:${text}`)')
 /** It crawls from line 3,100 of each file on, so that the kill finds it unfinished however late that comes. */

@@ -1,6 +1,7 @@
 import { gzipSync } from 'node:zlib'
 import { afterAll, beforeAll, describe, expect } from 'vitest'
 import { locate } from '../../runtime/files/open.ts'
+import { committedBy } from '../support/executor-status.ts'
 import { fileSystemContract } from '../support/file-system-contract.ts'
 import { freePort } from '../support/free-ports.ts'
 import { Hdfs } from '../support/hdfs.ts'
@@ -9,7 +10,7 @@ import { numbered, range, sortedNumbers } from './support/client.ts'
 import type { Scene } from './support/scene.ts'
 import { fromFiles, numberLines, numbersIn, test, toFiles } from './support/folders.ts'
 import { claimsContract, openExternal, storeContract } from './support/store-contract.ts'
-import { committedBy, inline } from './support/weir.ts'
+import { inline } from './support/weir.ts'
 
 let hdfs: Hdfs
 beforeAll(async () => void (hdfs = await Hdfs.start()))

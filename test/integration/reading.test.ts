@@ -3,11 +3,12 @@ import { rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { describe, expect } from 'vitest'
+import { committedBy } from '../support/executor-status.ts'
 import { kafkaTool } from '../support/kafka.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
 import { processFigure } from './support/process-figures.ts'
 import { test } from './support/scene.ts'
-import { committedBy, inline, reaches, uniqueName } from './support/weir.ts'
+import { inline, reaches, uniqueName } from './support/weir.ts'
 
 const MiB = 1024 * 1024
 const toConsole = { sink: { kafka: undefined, console: {} } }

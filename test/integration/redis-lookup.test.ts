@@ -2,13 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, test as plainTest } from 'vitest'
 import { RedisConnection } from '../../runtime/lookups/redis-connection.ts'
 import { Problems } from '../../runtime/support/problems.ts'
+import { committedBy } from '../support/executor-status.ts'
 import { Gate } from '../support/gate.ts'
 import { pollUntil } from '../support/progress.ts'
 import { range } from './support/client.ts'
 import { exampleOf } from './support/example-jobs.ts'
 import { test } from './support/scene.ts'
 import { useRedis } from './support/stores.ts'
-import { committedBy, reaches } from './support/weir.ts'
+import { reaches } from './support/weir.ts'
 
 const redis = useRedis({ password: 'secret' })
 

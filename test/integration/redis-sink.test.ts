@@ -1,4 +1,5 @@
 import { describe, expect } from 'vitest'
+import { committedBy } from '../support/executor-status.ts'
 import { Gate } from '../support/gate.ts'
 import { pollUntil } from '../support/progress.ts'
 import { startRedis } from '../support/redis.ts'
@@ -7,7 +8,7 @@ import { folderWith, weirCommand } from './support/command.ts'
 import { COUNTING, redisJobs, UNSHUFFLED } from './support/redis-jobs.ts'
 import { DELIVERIES, test, type Scene } from './support/scene.ts'
 import { redisKeyOf, useRedis } from './support/stores.ts'
-import { committedBy, inline, reaches } from './support/weir.ts'
+import { inline, reaches } from './support/weir.ts'
 
 const redis = useRedis()
 

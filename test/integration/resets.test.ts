@@ -1,9 +1,10 @@
 import { describe, expect } from 'vitest'
+import { committedBy } from '../support/executor-status.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
 import { audit, FLAWLESS, SteadyLoad } from './support/load.ts'
 import { test, type Scene } from './support/scene.ts'
 import { checkpointsOf } from './support/checkpoints.ts'
-import { committedBy, inline, reaches } from './support/weir.ts'
+import { inline, reaches } from './support/weir.ts'
 
 const tagged = (tag: string, more = {}) => ({
   code: { ...inline(`stream.withHeaders(() => ({ by: '${tag}' }))`), ...more },

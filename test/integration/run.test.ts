@@ -3,9 +3,10 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { rm } from 'node:fs/promises'
 import { describe, expect } from 'vitest'
+import { committedBy } from '../support/executor-status.ts'
 import { numbered, range } from './support/client.ts'
 import { test } from './support/scene.ts'
-import { committedBy, inline } from './support/weir.ts'
+import { inline } from './support/weir.ts'
 
 const toConsole = { sink: { kafka: undefined, console: {} } }
 

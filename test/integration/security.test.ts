@@ -1,12 +1,13 @@
 import { afterAll, beforeAll, describe, expect, inject } from 'vitest'
 import { createAuthority } from '../support/certificates.ts'
 import { untilCoordinatorsAnswer } from '../support/coordinators.ts'
+import { committedBy } from '../support/executor-status.ts'
 import { startSecureKafka, type Grant, type SecureKafka } from '../support/secure-kafka.ts'
 import { pollUntil } from '../support/progress.ts'
 import { Client, numbered } from './support/client.ts'
 import { audit, FLAWLESS, SteadyLoad } from './support/load.ts'
 import { testOn, type Scene } from './support/scene.ts'
-import { committedBy, inline, reaches } from './support/weir.ts'
+import { inline, reaches } from './support/weir.ts'
 
 const PASSWORD = 'correct-horse-battery'
 let kafka: SecureKafka

@@ -1,6 +1,7 @@
 import { readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { describe, expect } from 'vitest'
+import { committedBy } from '../support/executor-status.ts'
 import { Gate } from '../support/gate.ts'
 import { range } from './support/client.ts'
 import { expectStored, fill, LATEST, output, positionTests } from './support/positions.ts'
@@ -14,7 +15,7 @@ import {
   useStores,
   zooKeeperPathOf,
 } from './support/stores.ts'
-import { committedBy, reaches } from './support/weir.ts'
+import { reaches } from './support/weir.ts'
 
 const stores = useStores()
 

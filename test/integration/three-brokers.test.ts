@@ -1,11 +1,12 @@
 import { afterAll, beforeAll, describe, expect } from 'vitest'
+import { committedBy } from '../support/executor-status.ts'
 import { pollUntil } from '../support/progress.ts'
 import { numbered, range, sortedNumbers } from './support/client.ts'
 import { audit, FLAWLESS } from './support/load.ts'
 import { API, is } from './support/proxy.ts'
 import { testOn } from './support/scene.ts'
 import { ThreeBrokers, TRANSACTION_LOG } from './support/three-brokers.ts'
-import { committedBy, owns, reaches } from './support/weir.ts'
+import { owns, reaches } from './support/weir.ts'
 
 let brokers: ThreeBrokers
 const test = testOn(() => brokers.kafka.brokers)

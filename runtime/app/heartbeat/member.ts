@@ -35,10 +35,6 @@ export class Member implements GroupMembership {
     return this.#generation !== undefined
   }
 
-  get isLeader(): boolean {
-    return !this.signal.aborted && (this.#generation?.isLeader ?? false)
-  }
-
   renew(): void {
     if (this.signal.aborted) this.#life = new AbortController()
   }

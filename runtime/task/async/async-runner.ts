@@ -6,7 +6,15 @@ import { Fifo } from '../../support/fifo.ts'
 import { abortable, Wakeup } from '../../support/waiting.ts'
 import type { Collector } from '../collectors.ts'
 import type { ErrorPolicy, Failure } from '../error-policy.ts'
-import { checkSize, watched, type DrainOptions, type RecordInput, type RunLimit, type Runner } from '../runner.ts'
+import {
+  checkSize,
+  SLICE,
+  watched,
+  type DrainOptions,
+  type RecordInput,
+  type RunLimit,
+  type Runner,
+} from '../runner.ts'
 import type { RunningRecord } from '../running-record.ts'
 import { recordHandler, type RecordHandler, type StepChain } from '../step-chain.ts'
 import { InFlightRecord, type AsyncCaller, type CallerContext, type CallOptions } from './in-flight.ts'
@@ -15,8 +23,6 @@ import { MapAsyncCaller } from './map-async.ts'
 import { MapBatchCaller } from './map-batch.ts'
 
 const MAX_BYTES = 16 * 1024 * 1024
-/** How long records may hold the thread before sockets and signals get their turn, in milliseconds. */
-const SLICE = 10
 /** How often a wait for calls looks whether it should end, in milliseconds. */
 const GIVE_UP_CHECK = 250
 

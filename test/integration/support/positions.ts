@@ -1,9 +1,10 @@
 import { expect } from 'vitest'
+import { committedBy } from '../../support/executor-status.ts'
 import { pollUntil } from '../../support/progress.ts'
 import { numbered, range, sortedNumbers } from './client.ts'
 import { test, type Scene } from './scene.ts'
 import { kafkaView, type StoreView } from './stores.ts'
-import { committedBy, reaches } from './weir.ts'
+import { reaches } from './weir.ts'
 
 export const LATEST = { source: { start: { at: 'Latest' } } }
 const SKIP = { retention: { onDataLoss: 'Skip' } }

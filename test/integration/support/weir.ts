@@ -7,6 +7,7 @@ import { join } from 'node:path'
 import { stringify } from 'yaml'
 import type { ExecutorStatus } from '../../../api/executor.ts'
 import { ROOT } from '../../support/commands.ts'
+import { committedBy } from '../../support/executor-status.ts'
 import { freePort } from '../../support/free-ports.ts'
 import { pollUntil } from '../../support/progress.ts'
 
@@ -116,10 +117,6 @@ export class Weir {
     return this.exited
   }
 }
-
-/** The sum of the committed offsets of an executor's partitions. */
-export const committedBy = ({ partitions }: ExecutorStatus) =>
-  partitions.reduce((sum, { committed }) => sum + committed, 0)
 
 export const reaches = (weir: Weir, total: number) =>
   weir.until(`offset ${total}`, (status) => committedBy(status) === total)

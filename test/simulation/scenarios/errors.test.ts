@@ -1,7 +1,8 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
 import { expect, test } from 'vitest'
 import type { BuildStream } from '../../../runtime/contracts/job-api.ts'
-import { committedBy, DELIVERIES, headersOf, logOf, range, scenario, sorted, type Scene } from './scene.ts'
+import { committedBy } from '../../support/executor-status.ts'
+import { DELIVERIES, headersOf, logOf, range, scenario, sorted, type Scene } from './scene.ts'
 
 const SCHEMA: StandardSchemaV1<unknown, { do: string }> = {
   '~standard': {

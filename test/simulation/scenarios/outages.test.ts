@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest'
 import { sleep } from '../../../runtime/support/waiting.ts'
+import { committedBy } from '../../support/executor-status.ts'
 import type { Mishap, Moment } from '../services/network.ts'
-import { committedBy, logOf, range, scenario, sorted, type Scene } from './scene.ts'
+import { logOf, range, scenario, sorted, type Scene } from './scene.ts'
 
 /** Strikes every request of one kind until `end` is called, and counts them. */
 function outageOf({ network }: Scene, request: string, when: Moment['when'], mishap: Mishap) {

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import type { ExecutorStatus } from '../../../api/executor.ts'
-import { committedBy, range, scenario } from './scene.ts'
+import { committedBy } from '../../support/executor-status.ts'
+import { range, scenario } from './scene.ts'
 
 const sourceWith = (prefetch: string | number) => ({ topics: ['in'], prefetch })
 const doneIn = ({ partitions }: ExecutorStatus, number: number) =>

@@ -2,7 +2,8 @@ import { expect, test } from 'vitest'
 import type { Work } from '../../../api/executor.ts'
 import type { BuildStream } from '../../../runtime/contracts/job-api.ts'
 import { sleep } from '../../../runtime/support/waiting.ts'
-import { committedBy, range, scenario, type Scene } from './scene.ts'
+import { committedBy } from '../../support/executor-status.ts'
+import { range, scenario, type Scene } from './scene.ts'
 
 interface Stamp {
   partition: number

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest'
 import type { BuildStream } from '../../../runtime/contracts/job-api.ts'
 import { sleep } from '../../../runtime/support/waiting.ts'
-import { committedBy, DELIVERIES, headersOf, logOf, range, scenario, sorted, TO_CONSOLE, type Scene } from './scene.ts'
+import { committedBy } from '../../support/executor-status.ts'
+import { DELIVERIES, headersOf, logOf, range, scenario, sorted, TO_CONSOLE, type Scene } from './scene.ts'
 
 const copy: BuildStream = (stream) => stream.text()
 const tagged =

@@ -3,6 +3,7 @@ import type { ExecutorStatus } from '../../../api/executor.ts'
 import type { BuildStream } from '../../../runtime/contracts/job-api.ts'
 import { sleep } from '../../../runtime/support/waiting.ts'
 import type { PlainRecord } from '../../support/batches.ts'
+import { committedBy } from '../../support/executor-status.ts'
 import { Executor, releaseOf } from '../executor.ts'
 import { World } from '../world.ts'
 
@@ -134,10 +135,6 @@ export const range = (from: number, until: number): number[] =>
 export const sorted = (numbers: number[]): number[] => numbers.toSorted((a, b) => a - b)
 
 export const logOf = ({ logs }: Executor): string => logs.map(({ msg }) => msg).join('\n')
-
-/** The sum of the committed offsets of an executor's partitions. */
-export const committedBy = ({ partitions }: ExecutorStatus): number =>
-  partitions.reduce((sum, { committed }) => sum + committed, 0)
 
 export const headersOf = ({ headers }: PlainRecord): Record<string, string> =>
   Object.fromEntries(headers.map(({ name, value }) => [name, String(value)]))
